@@ -1,0 +1,54 @@
+"""Helpers that several test files share."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+
+from tl_bandit_envs import SourceData, Task
+
+ROOT = Path(__file__).parents[1]
+FIXTURES = ROOT / "tests" / "fixtures"
+PAPER = "TLContextualBandit-v0"
+
+
+def small_env(env_id=PAPER, **keywords):
+    """K ≠ d and n_P ≠ n_Q, so that swaps show."""
+    return gym.make(env_id, **{"n_arms": 3, "horizon": 400, "n_source": 700, **keywords})
+
+
+def random_case(seed, *, n_arms=3, dim=2, n_states=None, n_source=300, horizon=200, noise=0.05, grid=None):
+    """A hand-built task with smooth means, and the target's contexts and rewards. `grid` makes contexts repeat."""
+    rng = np.random.default_rng(seed)
+    weights = rng.normal(0, 3, (1 if n_states else dim, n_arms))
+
+    def draw(n):
+        if n_states:
+            x = rng.integers(n_states, size=n)
+        else:
+            x = rng.integers(grid + 1, size=(n, dim)) / grid if grid else rng.random((n, dim))
+        return x, 0.5 + 0.5 * np.sin(x.reshape(n, len(weights)) @ weights) + rng.normal(0, noise, (n, n_arms))
+
+    contexts, rewards = draw(n_source)
+    arms = rng.integers(n_arms, size=n_source)
+    source = SourceData(contexts, arms, rewards[np.arange(n_source), arms])
+    size = {"n_states": n_states} if n_states else {"dim": dim}
+    return Task(n_arms=n_arms, horizon=horizon, source=source, noise=noise, **size), *draw(horizon)
+
+
+def act_and_update(agent, contexts, rewards):
+    arms = []
+    for context, row in zip(contexts, rewards, strict=True):
+        arms.append(agent.act(context))
+        agent.update(context, arms[-1], row[arms[-1]])
+    return np.array(arms)
+
+
+def python(*arguments, **options):
+    return subprocess.run([sys.executable, *map(str, arguments)], capture_output=True, encoding="utf-8", **options)
+
+
+def command(*arguments, **options):
+    return python("-m", "tl_bandit_lab", *arguments, **options)

@@ -1,0 +1,230 @@
+"""What the env needs from a problem, and the simulated problem that most families build on."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from tl_bandit_envs import checks
+from tl_bandit_envs.task import SourceData, Task
+
+BLOCK_ROWS = 8192
+
+# Spawn keys. Equal integers given as problem seed, reset seed and agent seed yield unrelated streams.
+_FUNCTIONS, _SOURCE, TARGET = 101, 102, 103
+
+
+class Rounds(NamedTuple):
+    """A block of target rounds. Only the env and the trial runner see one."""
+
+    contexts: np.ndarray  # (n, dim) float32, or (n,) states
+    means: np.ndarray  # (n, K)
+    rewards: np.ndarray  # (n, K)
+
+
+# Called with n, it gives the episode's next n rounds. It must pickle.
+Stream = Callable[[int], Rounds]
+
+
+class BaseProblem(ABC):
+    """A task and a stream of rounds. `keywords` names the class attributes that users may set."""
+
+    keywords: ClassVar[tuple[str, ...]] = ("problem_seed",)
+    problem_seed: int = 0
+    outline: Task  # the task less its log, which is cheap to know
+
+    def __init__(self, **keywords: Any) -> None:
+        checks.known_keywords(type(self).__name__, keywords, self.keywords)
+        vars(self).update(keywords)
+        self.problem_seed = checks.integer("problem_seed", self.problem_seed, 0)
+
+    @cached_property
+    def task(self) -> Task:
+        return replace(self.outline, source=self._draw_source(self._seed(_SOURCE)))
+
+    def _seed(self, purpose: int) -> np.random.SeedSequence:
+        return np.random.SeedSequence(self.problem_seed, spawn_key=(purpose,))
+
+    @abstractmethod
+    def _draw_source(self, seed: np.random.SeedSequence) -> SourceData: ...
+
+    @abstractmethod
+    def _stream(self, seed: np.random.SeedSequence) -> Stream: ...
+
+    @abstractmethod
+    def _means(self, contexts: np.ndarray) -> np.ndarray: ...
+
+
+class Problem(BaseProblem):
+    """A simulated problem under covariate shift.
+
+    A subclass sets `n_arms` and `dim` (or `n_states`) and writes `mean_rewards`. It may also write `setup`,
+    `target_contexts`, `source_contexts` and `source_probabilities`, state the facts `beta`, `holder_constant`
+    and `gamma`, and add its own names to `keywords`.
+    """
+
+    keywords: ClassVar[tuple[str, ...]] = (
+        *("n_arms", "horizon", "n_source", "kappa", "source_policy", "noise", "rewards"),
+        *BaseProblem.keywords,
+    )
+    n_arms: int = 2
+    horizon: int = 100_000
+    n_source: int = 200_000
+    kappa: float = 1.0
+    source_policy: Sequence[float] | None = None
+    noise: float = 0.05
+    rewards: str = "gaussian"
+
+    # Left at None, these are unknown to the agent.
+    dim: Any = None
+    n_states: Any = None
+    beta: Any = None
+    holder_constant: Any = None
+    gamma: Any = None
+
+    def __init__(self, **keywords: Any) -> None:
+        super().__init__(**keywords)
+        for name in {"dim", "n_states", "beta", "gamma"} & keywords.keys():
+            if keywords[name] is None and getattr(type(self), name) is not None:
+                raise TypeError(f"{name} must be a number, got None")
+        self.rewards = checks.choice("rewards", self.rewards, ("gaussian", "bernoulli"))
+        self.noise = checks.number("noise", self.noise, 0, 1e6)
+        self.kappa = checks.number("kappa", self.kappa, 0, 1)
+        self.n_source = checks.integer("n_source", self.n_source, 0, checks.MAX_SOURCE_ROWS)
+        sizes = self._outline()
+        self.n_arms, self.horizon, self.dim, self.n_states = (sizes.n_arms, sizes.horizon, sizes.dim, sizes.n_states)
+        checks.integer("n_source × dim", self.n_source * (self.dim or 1), 0, checks.MAX_SOURCE_CELLS)
+        self._policy = self._constant_policy()
+        self.setup(np.random.default_rng(self._seed(_FUNCTIONS)))
+        self.outline = self._outline()
+
+    def setup(self, rng: np.random.Generator) -> None:
+        """Draw whatever is random in the reward functions. `rng` follows `problem_seed`."""
+
+    @abstractmethod
+    def mean_rewards(self, contexts: np.ndarray) -> np.ndarray:
+        """Every arm's mean reward at each context, as an (n, n_arms) array."""
+
+    def target_contexts(self, rng: np.random.Generator, n: int) -> np.ndarray:
+        """n draws from the target population. Uniform unless overridden."""
+        return rng.integers(self.n_states, size=n) if self.dim is None else rng.random((n, self.dim))
+
+    def source_contexts(self, rng: np.random.Generator, n: int) -> np.ndarray:
+        """n draws from the source population. The same as the target's unless overridden."""
+        return self.target_contexts(rng, n)
+
+    def source_probabilities(self, contexts: np.ndarray) -> np.ndarray:
+        """The source policy: (n, n_arms) probabilities, or (n_arms,) if the context does not matter."""
+        return self._policy
+
+    def _outline(self) -> Task:
+        return Task(
+            n_arms=self.n_arms,
+            horizon=self.horizon,
+            dim=self.dim,
+            n_states=self.n_states,
+            noise=0.5 if self.rewards == "bernoulli" else self.noise,
+            beta=self.beta,
+            holder_constant=self.holder_constant,
+            gamma=self.gamma,
+            kappa=self.kappa,
+        )
+
+    def _constant_policy(self) -> np.ndarray:
+        if self.source_policy is None:
+            return kappa_policy(self.n_arms, self.kappa)
+        policy = checks.numeric_array("source_policy", self.source_policy).astype(np.float64)
+        if policy.shape != (self.n_arms,):
+            raise ValueError(f"source_policy must hold {self.n_arms} probabilities, got shape {policy.shape}")
+        _check_probabilities(policy)
+        kappa = min(1.0, self.n_arms * float(policy.min()))
+        if self.kappa != 1 and not np.isclose(self.kappa, kappa):
+            raise ValueError(f"kappa={self.kappa:g} contradicts source_policy, whose kappa is {kappa:g}")
+        self.kappa = kappa
+        return policy
+
+    def _means(self, contexts: np.ndarray) -> np.ndarray:
+        means = checks.numeric_array("mean rewards", self.mean_rewards(contexts))
+        if means.shape != (len(contexts), self.n_arms):
+            raise ValueError(f"mean_rewards must return shape {(len(contexts), self.n_arms)}, got {means.shape}")
+        if self.rewards == "bernoulli":
+            checks.within("the means of Bernoulli rewards", means, 0, 1)
+        else:
+            checks.within("mean rewards", means, -checks.MAX_REWARD, checks.MAX_REWARD)
+        return np.ascontiguousarray(means, dtype=np.float64)
+
+    def _pulled_means(self, contexts: np.ndarray, arms: np.ndarray) -> np.ndarray:
+        return self._means(contexts)[np.arange(len(arms)), arms]
+
+    def _sample_rewards(self, rng: np.random.Generator, means: np.ndarray) -> np.ndarray:
+        """One noise draw a row: a round reveals a single arm, so its arms can share it."""
+        shape = (len(means),) + (1,) * (means.ndim - 1)
+        if self.rewards == "bernoulli":
+            return (rng.random(shape) < means).astype(np.float64)
+        return means + rng.normal(0, self.noise, shape)
+
+    def _draw_contexts(self, sampler: Callable[..., np.ndarray], rng: np.random.Generator, n: int) -> np.ndarray:
+        contexts = self.outline.check_contexts(sampler(rng, n))
+        if len(contexts) != n:
+            raise ValueError(f"{sampler.__name__} was asked for {n} contexts and gave {len(contexts)}")
+        return contexts
+
+    def _draw_source(self, seed: np.random.SeedSequence) -> SourceData:
+        context_rng, arm_rng, noise_rng = map(np.random.default_rng, seed.spawn(3))
+        n = self.n_source
+        contexts = np.empty(n, np.int64) if self.dim is None else np.empty((n, self.dim))
+        arms, rewards, propensities = np.empty(n, np.int64), np.empty(n), np.empty(n)
+        for start in range(0, n, BLOCK_ROWS):
+            rows = slice(start, min(start + BLOCK_ROWS, n))
+            contexts[rows] = block = self._draw_contexts(self.source_contexts, context_rng, rows.stop - start)
+            arms[rows], propensities[rows] = draw_arms(arm_rng, self.source_probabilities(block), len(block))
+            rewards[rows] = self._sample_rewards(noise_rng, self._pulled_means(block, arms[rows]))
+        blank = SourceData.__new__(SourceData)
+        return blank._adopt(contexts=contexts, arms=arms, rewards=rewards, propensities=propensities)
+
+    def _stream(self, seed: np.random.SeedSequence) -> Stream:
+        return _SimulatedStream(self, seed)
+
+
+class _SimulatedStream:
+    def __init__(self, problem: Problem, seed: np.random.SeedSequence) -> None:
+        self.problem = problem
+        # Separate generators keep the stream independent of the block size.
+        self.context_rng, self.noise_rng = map(np.random.default_rng, seed.spawn(2))
+
+    def __call__(self, n: int) -> Rounds:
+        problem = self.problem
+        contexts = problem._draw_contexts(problem.target_contexts, self.context_rng, n)
+        # The means belong to the context as the agent sees it, rounded to float32.
+        observed = contexts if problem.dim is None else contexts.astype(np.float32)
+        means = problem._means(observed.astype(contexts.dtype))
+        return Rounds(observed, means, problem._sample_rewards(self.noise_rng, means))
+
+
+def kappa_policy(n_arms: int, kappa: float) -> np.ndarray:
+    """Arm 0 has probability κ/K, and the others share the rest."""
+    policy = np.full(n_arms, (1 - kappa / n_arms) / (n_arms - 1))
+    policy[0] = kappa / n_arms
+    return policy
+
+
+def draw_arms(rng: np.random.Generator, policy: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
+    """n arms and their propensities, from one row of probabilities or n of them."""
+    bounds = policy.cumsum(axis=-1)
+    bounds /= bounds[..., -1:]  # so that rounding cannot reach an arm of probability 0
+    draws = rng.random(n)
+    arms = np.zeros(n, np.int64)
+    for bound in bounds.T[:-1]:
+        arms += draws >= bound
+    return arms, policy[arms] if policy.ndim == 1 else policy[np.arange(n), arms]
+
+
+def _check_probabilities(policy: np.ndarray) -> None:
+    checks.within("source_policy's probabilities", policy, 0, 1)
+    totals = np.atleast_1d(policy.sum(axis=-1))
+    worst = totals[np.abs(totals - 1).argmax()]
+    if abs(worst - 1) > 1e-6:
+        raise ValueError(f"source_policy's probabilities must sum to 1, got {worst:g}")

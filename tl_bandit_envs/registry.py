@@ -1,0 +1,22 @@
+"""The Gymnasium ids."""
+
+from typing import Any
+
+import gymnasium as gym
+
+from tl_bandit_envs.problems.base import BaseProblem
+
+
+def register_problem(env_id: str, problem: str | type[BaseProblem], **defaults: Any) -> None:
+    """Give a Problem class, or its "module:Name", an id for `gym.make`."""
+    gym.register(
+        env_id,
+        entry_point="tl_bandit_envs.env:BanditEnv",
+        kwargs={"problem": problem, **defaults},
+        # The env checks its actions and the order of calls itself.
+        order_enforce=False,
+        disable_env_checker=True,
+    )
+
+
+register_problem("TLContextualBandit-v0", "tl_bandit_envs.problems.bumps:Bumps")

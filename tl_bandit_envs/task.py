@@ -1,0 +1,171 @@
+"""All that an agent may know: the sizes of its problem, the source log, and any known constants."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tl_bandit_envs import checks
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class SourceData:
+    """A read-only log from the source population, one row a decision.
+
+    Args:
+        contexts: (n, dim) points in [0, 1], or (n,) states for a tabular task.
+        arms: (n,) arms pulled, counted from 0.
+        rewards: (n,) rewards of those arms, on any scale.
+        propensities: (n,) probabilities with which those arms were pulled, if known.
+    """
+
+    contexts: np.ndarray
+    arms: np.ndarray
+    rewards: np.ndarray
+    propensities: np.ndarray | None
+
+    def __init__(
+        self, contexts: ArrayLike, arms: ArrayLike, rewards: ArrayLike, propensities: ArrayLike | None = None
+    ) -> None:
+        arms = checks.indices("source arms", arms, checks.MAX_ARMS)
+        rows = checks.integer("the number of source rows", len(arms), 0, checks.MAX_SOURCE_ROWS)
+        columns = {
+            "contexts": _logged_contexts(contexts),
+            "arms": arms,
+            "rewards": _column("source rewards", rewards, -checks.MAX_REWARD, checks.MAX_REWARD),
+            "propensities": None if propensities is None else _propensities(propensities),
+        }
+        for name, column in columns.items():
+            if column is not None and len(column) != rows:
+                raise ValueError(f"the source has {rows} arms but {len(column)} {name}")
+        self._adopt(**columns)
+
+    def _adopt(self, **columns: np.ndarray | None) -> "SourceData":
+        """Take over arrays that are already checked and that nobody else holds."""
+        for column in columns.values():
+            if column is not None:
+                column.flags.writeable = False
+        vars(self).update(columns)
+        return self
+
+    def __len__(self) -> int:
+        return len(self.arms)
+
+    def __repr__(self) -> str:
+        return f"SourceData({len(self):,} rows)"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Unpickled arrays would be writable.
+        return SourceData, tuple(getattr(self, field.name) for field in fields(self))
+
+
+def _logged_contexts(contexts: ArrayLike) -> np.ndarray:
+    array = checks.numeric_array("source contexts", contexts)
+    checks.integer("source rows × dim", array.size, 0, checks.MAX_SOURCE_CELLS)
+    if array.ndim != 1:
+        return checks.points("source contexts", array)
+    return checks.indices("source contexts of shape (n,) are states, which", array, checks.MAX_STATES)
+
+
+def _column(name: str, values: ArrayLike, low: float, high: float) -> np.ndarray:
+    array = checks.numeric_array(name, values)
+    if array.ndim != 1:
+        raise ValueError(f"{name} must have shape (n,), got {array.shape}")
+    checks.within(name, array, low, high)
+    return array.astype(np.float64)
+
+
+def _propensities(values: ArrayLike) -> np.ndarray:
+    array = _column("source propensities", values, 0, 1)
+    if not array.all():
+        raise ValueError(f"source propensities must be above 0, but row {array.argmin()} has 0")
+    return array
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Task:
+    """What an agent is told before its first round. `None` stands for unknown.
+
+    Args:
+        n_arms: K, the number of arms.
+        horizon: n_Q, the number of rounds in the target population.
+        dim: d, for contexts in [0, 1]^d. Give this or `n_states`.
+        n_states: the number of states, for contexts in {0, ..., n_states - 1}.
+        source: the source log. Left out, it is an empty one.
+        noise: the standard deviation (or sub-Gaussian scale) of a reward around its mean.
+        beta, holder_constant: β and C_β, with |f(x) - f(y)| ≤ C_β ‖x - y‖∞^β for every arm's mean f.
+        gamma: γ, the transfer exponent. The larger, the worse the source covers the target.
+        kappa: κ, the exploration coefficient: K times the source policy's least probability.
+    """
+
+    n_arms: int
+    horizon: int
+    dim: int | None
+    n_states: int | None
+    source: SourceData
+    noise: float | None
+    beta: float | None
+    holder_constant: float | None
+    gamma: float | None
+    kappa: float | None
+
+    def __init__(
+        self,
+        *,
+        n_arms: int,
+        horizon: int,
+        dim: int | None = None,
+        n_states: int | None = None,
+        source: SourceData | None = None,
+        noise: float | None = None,
+        beta: float | None = None,
+        holder_constant: float | None = None,
+        gamma: float | None = None,
+        kappa: float | None = None,
+    ) -> None:
+        if (dim is None) == (n_states is None):
+            raise ValueError("give either dim (contexts in [0, 1]^dim) or n_states (tabular contexts)")
+        vars(self).update(
+            n_arms=checks.integer("n_arms", n_arms, 2, checks.MAX_ARMS),
+            horizon=checks.integer("horizon", horizon, 1, checks.MAX_HORIZON),
+            dim=None if dim is None else checks.integer("dim", dim, 1, checks.MAX_DIM),
+            n_states=None if n_states is None else checks.integer("n_states", n_states, 1, checks.MAX_STATES),
+            noise=None if noise is None else checks.number("noise", noise, 0, checks.MAX_REWARD),
+            beta=None if beta is None else checks.number("beta", beta, 0, 1, above=True),
+            holder_constant=(
+                None if holder_constant is None else checks.number("holder_constant", holder_constant, above=True)
+            ),
+            gamma=None if gamma is None else checks.number("gamma", gamma),
+            kappa=None if kappa is None else checks.number("kappa", kappa, 0, 1),
+        )
+        vars(self)["source"] = self._fitting(source)
+
+    def _fitting(self, source: SourceData | None) -> SourceData:
+        if source is not None and not isinstance(source, SourceData):
+            raise TypeError(f"source must be a SourceData, got {type(source).__name__}")
+        if source is None or len(source) == 0:
+            return SourceData(np.empty((0, *self.context_shape)), [], [])
+        if source.contexts.shape[1:] != self.context_shape:
+            expected = "(n,)" if self.dim is None else f"(n, {self.dim})"
+            raise ValueError(f"source contexts must have shape {expected}, got {source.contexts.shape}")
+        advice = "; they count from 0, not from 1"
+        checks.within("source arms", source.arms, 0, self.n_arms - 1, advice)
+        if self.n_states is not None:
+            checks.within("source states", source.contexts, 0, self.n_states - 1, advice)
+        return source
+
+    @property
+    def context_shape(self) -> tuple[int, ...]:
+        """(dim,), or () for a tabular task."""
+        return () if self.dim is None else (self.dim,)
+
+    def check_contexts(self, contexts: ArrayLike) -> np.ndarray:
+        """Return a batch of contexts as a new (n, dim) float or (n,) integer array, or say what is wrong."""
+        if self.n_states is not None:
+            return checks.indices("states", contexts, self.n_states)
+        return checks.points("contexts", contexts, self.dim)
+
+    def without_source(self) -> "Task":
+        """The same task with an empty log."""
+        return replace(self, source=None)  # type: ignore[arg-type]
