@@ -1,0 +1,137 @@
+"""The agent interface: write `act` and `update`, and get the rest."""
+
+import copy
+from abc import ABC, abstractmethod
+from numbers import Real
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from agents.keywords import count
+from tl_bandit_envs import Task
+
+MAX_REWARD = 1e100
+_AGENT_STREAM = 104  # a spawn key that no env uses, so equal seeds do not correlate agent and env
+
+
+class Agent(ABC):
+    """A policy for one Task.
+
+    Attributes:
+        task: all that the agent may know. With `use_source=False` its log is empty.
+        rng: the generator for every random choice.
+        suits: the kinds of context that the class can handle.
+    """
+
+    suits: ClassVar[tuple[str, ...]] = ("continuous", "tabular")
+
+    def __init__(self, task: Task, *, seed: int | None = None, use_source: bool = True) -> None:
+        if not isinstance(task, Task):
+            raise TypeError(f"an agent needs a Task, such as env.unwrapped.task; got {type(task).__name__}")
+        if not isinstance(use_source, bool):
+            raise TypeError(f"use_source must be True or False, got {use_source!r}")
+        self.check_suits(task)
+        self.task = task if use_source else task.without_source()
+        entropy = None if seed is None else count("seed", seed, 0)
+        streams = np.random.SeedSequence(entropy, spawn_key=(_AGENT_STREAM,)).spawn(2)
+        self.rng, self._prediction_rng = map(np.random.default_rng, streams)
+        self._point_shape, self._point = (task.dim,), np.empty(task.context_shape)
+
+    def __init_subclass__(cls) -> None:
+        # A subclass that changes act or update must not inherit shortcuts that go around them.
+        if "act" in vars(cls) or "update" in vars(cls):
+            for shortcut in ("_play", "_predict"):
+                if shortcut not in vars(cls):
+                    setattr(cls, shortcut, getattr(Agent, shortcut))
+
+    @classmethod
+    def check_suits(cls, task: Task) -> None:
+        """Raise ValueError if this class cannot run on the task."""
+        kind = "continuous" if task.n_states is None else "tabular"
+        if kind not in cls.suits:
+            raise ValueError(f"{cls.__name__} needs {' or '.join(cls.suits)} contexts, but this task is {kind}")
+
+    @abstractmethod
+    def act(self, context: Any) -> int:
+        """Choose an arm for the context."""
+
+    @abstractmethod
+    def update(self, context: Any, arm: int, reward: float) -> None:
+        """Learn from one outcome. Any arm may come, in any order and however late."""
+
+    def predict(
+        self, observation: ArrayLike, state: Any = None, episode_start: Any = None, deterministic: bool = False
+    ) -> tuple[np.ndarray, Any]:
+        """The arm for one context or each of a batch, in Stable-Baselines3's protocol. Later choices stay the same.
+
+        With `deterministic`, our agents leave exploration out. Otherwise the arm is one that `act` could return now.
+        """
+        single = np.ndim(observation) == len(self.task.context_shape)
+        contexts = self.task.check_contexts(np.asarray(observation)[None] if single else observation)
+        arms = self._predict(contexts, bool(deterministic))
+        return (arms.reshape(()) if single else arms), state
+
+    def play(self, contexts: ArrayLike, rewards: ArrayLike) -> np.ndarray:
+        """Act and update on each context in turn, reading only the pulled entries of the (n, K) rewards."""
+        checked = self.task.check_contexts(contexts)
+        table = np.array(rewards, dtype=np.float64, order="C")
+        if table.shape != (len(checked), self.task.n_arms):
+            raise ValueError(f"rewards must have shape {(len(checked), self.task.n_arms)}, got {table.shape}")
+        if table.size and not (table.min() >= -MAX_REWARD and table.max() <= MAX_REWARD):
+            # Unpulled entries may hold anything, so rehearse on a copy to learn whether a bad one is pulled.
+            rehearsal = copy.deepcopy(self, {id(self.task): self.task})
+            Agent._play(rehearsal, checked, table)
+        return self._play(checked, table)
+
+    def _play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
+        arms = np.empty(len(contexts), np.int64)
+        for t, context in enumerate(contexts):
+            arms[t] = arm = self._checked_arm(self.act(context))
+            self.update(context, arm, _checked_reward(rewards[t, arm]))
+        return arms
+
+    def _predict(self, contexts: np.ndarray, deterministic: bool) -> np.ndarray:
+        def twin() -> Agent:
+            rng = np.random.default_rng(0) if deterministic else self._prediction_rng
+            return copy.deepcopy(self, {id(self.task): self.task, id(self.rng): rng})
+
+        return np.array([self._checked_arm(twin().act(context)) for context in contexts], np.int64)
+
+    def _checked_context(self, context: Any) -> Any:
+        """One context, as an int state or a float64 array that the next call may overwrite."""
+        if type(context) is np.ndarray and context.shape == self._point_shape and context.dtype.kind == "f":
+            for value in context.tolist():
+                if not 0.0 <= value <= 1.0:
+                    break
+            else:
+                self._point[...] = context
+                return self._point
+        elif type(context) in (int, np.int64) and 0 <= context < (self.task.n_states or 0):
+            return int(context)
+        if np.shape(context) != self.task.context_shape:
+            raise ValueError(f"a context must have shape {self.task.context_shape}, got {np.shape(context)}")
+        checked = self.task.check_contexts(np.asarray(context)[None])[0]
+        return checked if checked.ndim else int(checked)
+
+    def _checked_outcome(self, context: Any, arm: Any, reward: Any) -> tuple[Any, int, float]:
+        if type(arm) is not int or not 0 <= arm < self.task.n_arms:
+            arm = self._checked_arm(arm)
+        if type(reward) is not float or not -MAX_REWARD <= reward <= MAX_REWARD:
+            reward = _checked_reward(reward)
+        return self._checked_context(context), arm, reward
+
+    def _checked_arm(self, arm: Any) -> int:
+        n_arms = self.task.n_arms
+        whole = type(arm) is int or (getattr(arm, "shape", None) == () and np.asarray(arm).dtype.kind in "iu")
+        if whole and 0 <= arm < n_arms:
+            return int(arm)
+        raise ValueError(f"the arm must be an integer from 0 to {n_arms - 1} (arms count from 0), got {arm!r}")
+
+
+def _checked_reward(reward: Any) -> float:
+    if not isinstance(reward.item() if getattr(reward, "shape", None) == () else reward, Real):
+        raise TypeError(f"the reward must be a number, got {reward!r}")
+    if not -MAX_REWARD <= float(reward) <= MAX_REWARD:
+        raise ValueError(f"the reward must be finite (not NaN) and below 1e100 in size, got {reward}")
+    return float(reward)

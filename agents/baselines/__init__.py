@@ -1,0 +1,1 @@
+"""Simple and well-known policies to compare with."""

@@ -1,0 +1,118 @@
+"""ABSE, Adaptively Binned Successive Elimination (Perchet and Rigollet, 2013). It ignores the log."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from agents.elimination.binned import SIDES, BinnedAgent, level_table
+from agents.elimination.constants import Constants
+from agents.elimination.partition import MAX_LEVEL, add_child, find_leaf
+from agents.elimination.procedure import UNLIMITED, add_sample, best_arm, deviation, set_geometry, take_turn
+from agents.jit import Direct, compiled
+from tl_bandit_envs import Task
+
+
+@compiled
+def open_bin(b: int, bins: np.ndarray, arms: np.ndarray, log: np.ndarray, levels: np.ndarray) -> None:
+    """A budget here is the number of the round under way, so `take_turn` pulls each active arm once a round."""
+    set_geometry(bins[b], levels[bins[b]["level"]])
+    bins[b]["lower_bound"] = -math.inf  # arms are tested at the end of a round, not at their turn
+    for arm in arms[b]:
+        arm["budget"] = 1
+
+
+@compiled
+def open_child(
+    x: np.ndarray, parent: int, new: int, bins: np.ndarray, arms: np.ndarray, log: np.ndarray, levels: np.ndarray
+) -> None:
+    add_child(x, parent, new, bins, arms)
+    open_bin(new, bins, arms, log, levels)
+
+
+@compiled
+def learn(cell: Any, arms: np.ndarray, pulled: int, reward: float) -> None:
+    """Take in a reward. If that completes a round, eliminate arms and perhaps split."""
+    add_sample(arms[pulled], reward)
+    rounds = UNLIMITED
+    for arm in arms:
+        if arm["active"]:
+            if arm["pulls"] < arm["budget"]:
+                return
+            if arm["pulls"] < rounds:
+                rounds = arm["pulls"]
+    best = arms[best_arm(arms)]
+    u = deviation(cell, rounds, best["source_rows"])
+    n_active = 0
+    for arm in arms:
+        if arm["mean"] < best["mean"] - 2 * u:
+            arm["active"] = False
+        n_active += arm["active"]
+        arm["budget"] = rounds + 1
+    cell["turn"] = 0
+    cell["split"] = n_active > 1 and u <= 2 * cell["bias"]  # u ≤ 4 · holder_constant · |B|^β
+
+
+# The two drivers are Algorithm 1's over this file's kernels: Numba cannot cache a function that takes functions.
+
+
+@compiled
+def learn_at(x: np.ndarray, arm: int, reward: float, bins: np.ndarray, arms: np.ndarray) -> int:
+    """Learn in x's bin, unless it is yet to be created. Returns what `find_leaf` gave."""
+    b = find_leaf(x, bins)
+    if b >= 0:
+        learn(bins[b], arms[b], arm, reward)
+    return b
+
+
+@compiled
+def play_rounds(
+    contexts: np.ndarray,
+    rewards: np.ndarray,
+    pulled: np.ndarray,
+    n_bins: int,
+    bins: np.ndarray,
+    arms: np.ndarray,
+    log: np.ndarray,
+    levels: np.ndarray,
+) -> tuple[int, int]:
+    """Play until the contexts or the blank bins run out. Returns the rounds played and the bins in use."""
+    for t in range(len(contexts)):
+        b = find_leaf(contexts[t], bins)
+        while b < 0:
+            if n_bins == len(bins):
+                return t, n_bins
+            open_child(contexts[t], ~b, n_bins, bins, arms, log, levels)
+            n_bins += 1
+            b = find_leaf(contexts[t], bins)
+        pulled[t] = arm = take_turn(bins[b], arms[b], True)
+        learn(bins[b], arms[b], arm, rewards[t, arm])
+    return len(contexts), n_bins
+
+
+class ABSE(BinnedAgent):
+    """The minimax-optimal policy without a source. Its keywords are those of MinimaxTransfer."""
+
+    _open_bin, _open_child = Direct(open_bin), Direct(open_child)
+    _learn_at, _play_rounds = Direct(learn_at), Direct(play_rounds)
+
+    def __init__(
+        self,
+        task: Task,
+        *,
+        seed: int | None = None,
+        use_source: bool = True,
+        constants: str = "practical",
+        confidence: float | None = None,
+        noise: float | None = None,
+        holder_constant: float | None = None,
+        beta: float | None = None,
+    ) -> None:
+        super().__init__(task, seed=seed, use_source=use_source)
+        preset = Constants(task, constants)
+        (dim,), beta = task.context_shape, preset.beta(beta)
+        bias = 2 * preset.holder_constant(holder_constant) * SIDES**beta
+        k0 = math.ceil(math.log2(task.horizon / (task.n_arms * math.log(task.n_arms))) / (dim + 2 * beta))
+        bias[np.clip(k0, 0, MAX_LEVEL) :] = -math.inf  # no radius is that small, so these levels never split
+        levels = level_table(scale=preset.scale(confidence, noise), bias=bias, visits=task.horizon * SIDES**dim)
+        self._plant(levels, source_rows=slice(0))

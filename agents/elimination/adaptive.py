@@ -1,0 +1,128 @@
+"""Algorithm 2 of Cai, Cai and Li: estimate β, then run Algorithm 1 with no knowledge of γ or κ."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from agents.baselines.uniform import uniform_arms
+from agents.elimination.binned import SIDES, BinnedAgent, level_table
+from agents.elimination.constants import Constants
+from agents.elimination.minimax import learn_at, open_bin, open_child, play_rounds
+from agents.elimination.smoothness import lepski_estimate, plan_estimate
+from agents.jit import Direct
+from agents.keywords import number, one_of
+from tl_bandit_envs import Task
+
+
+class AdaptiveTransfer(BinnedAgent):
+    """Algorithm 2. It estimates β from the log if that is longer than the horizon, else from uniform pulls.
+
+    Args:
+        constants, confidence, noise, holder_constant: as in MinimaxTransfer.
+        beta_bounds, gamma_bound: what is known of β and γ.
+        c1, c2: Procedure 2's constants, for its sample size and its downward correction.
+        estimator: "paper" for Procedure 2.
+
+    Attributes:
+        beta_hat: the estimate, or None while the uniform pulls last.
+    """
+
+    _open_bin, _open_child = Direct(open_bin), Direct(open_child)
+    _learn_at, _play_rounds = Direct(learn_at), Direct(play_rounds)
+
+    def __init__(
+        self,
+        task: Task,
+        *,
+        seed: int | None = None,
+        use_source: bool = True,
+        constants: str = "practical",
+        confidence: float | None = None,
+        noise: float | None = None,
+        holder_constant: float | None = None,
+        beta_bounds: Sequence[float] = (0.5, 1.0),
+        gamma_bound: float = 2.0,
+        c1: float = 1.0,
+        c2: float = 1.0,
+        estimator: str = "paper",
+    ) -> None:
+        super().__init__(task, seed=seed, use_source=use_source)
+        preset, source = Constants(task, constants), self.task.source
+        self._scale = preset.scale(confidence, noise)
+        self._holder_constant = preset.holder_constant(holder_constant)
+        self._estimator = one_of("estimator", estimator, ("paper",))
+        self._beta_bounds = _checked_bounds(beta_bounds)
+        self._plan = plan_estimate(
+            n_arms=task.n_arms,
+            dim=task.context_shape[0],
+            horizon=task.horizon,
+            n_source=len(source),
+            beta_bounds=self._beta_bounds,
+            gamma_bound=number("gamma_bound", gamma_bound, 0, 100),
+            c1=number("c1", c1, positive=True),
+            c2=number("c2", c2),
+        )
+        self.beta_hat: float | None = None
+        used = self._plan.samples
+        if self._plan.from_source:
+            self._start(source.contexts[:used], source.arms[:used], source.rewards[:used], first_row=used)
+        else:
+            self._pulls = np.zeros((used, task.context_shape[0] + 2))  # rows of (context..., arm, reward)
+            self._n_pulls = 0
+            self._keep_pulls(self._pulls[:0])
+
+    def act(self, context: Any) -> int:
+        if self.beta_hat is not None:
+            return super().act(context)
+        self._checked_context(context)
+        return int(uniform_arms(self.rng, self.task.n_arms, 1)[0])
+
+    def update(self, context: Any, arm: int, reward: float) -> None:
+        if self.beta_hat is not None:
+            super().update(context, arm, reward)
+        else:
+            self._keep_pulls(np.hstack(self._checked_outcome(context, arm, reward))[None])
+
+    def _play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
+        if self.beta_hat is not None:
+            return super()._play(contexts, rewards)
+        n = min(len(contexts), len(self._pulls) - self._n_pulls)
+        arms = uniform_arms(self.rng, self.task.n_arms, n)
+        self._keep_pulls(np.column_stack([contexts[:n], arms, rewards[np.arange(n), arms]]))
+        return np.concatenate([arms, super()._play(contexts[n:], rewards[n:])])
+
+    def _predict(self, contexts: np.ndarray, deterministic: bool) -> np.ndarray:
+        if self.beta_hat is not None:
+            return super()._predict(contexts, deterministic)
+        if deterministic:
+            return np.zeros(len(contexts), np.int64)
+        return uniform_arms(self._prediction_rng, self.task.n_arms, len(contexts))
+
+    def _keep_pulls(self, rows: np.ndarray) -> None:
+        pulls = self._pulls
+        pulls[self._n_pulls : self._n_pulls + len(rows)] = rows
+        self._n_pulls += len(rows)
+        if self._n_pulls == len(pulls):
+            self._start(pulls[:, :-2], pulls[:, -2], pulls[:, -1], first_row=0)
+
+    def _start(self, contexts: np.ndarray, arms: np.ndarray, rewards: np.ndarray, first_row: int) -> None:
+        """Estimate β from these samples, and leave the source from `first_row` on for the decisions."""
+        self.beta_hat = float(np.clip(lepski_estimate(self._plan, contexts, arms, rewards), *self._beta_bounds))
+        (dim,), horizon = self.task.context_shape, self.task.horizon
+        levels = level_table(
+            scale=self._scale,
+            bias=2 * self._holder_constant * SIDES**self.beta_hat,
+            visits=horizon * SIDES**dim,
+            evidence=max(len(self.task.source), horizon) * SIDES ** (dim + 2 * self.beta_hat),
+        )
+        self._plant(levels, source_rows=slice(first_row, None))
+
+
+def _checked_bounds(bounds: Any) -> tuple[float, float]:
+    if np.shape(bounds) != (2,):
+        raise ValueError(f"beta_bounds must be a pair such as (0.5, 1), got {bounds!r}")
+    low, high = (number("each of beta_bounds", bound, 0, 1, positive=True) for bound in bounds)
+    if low > high:
+        raise ValueError(f"beta_bounds must be (lower, upper), got {bounds!r}")
+    return low, high

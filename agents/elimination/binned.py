@@ -1,0 +1,97 @@
+"""The Python side of the agents that keep a partition: checks, storage, and calls into their kernels."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from agents.base import Agent
+from agents.elimination.partition import MAX_LEVEL, find_leaf
+from agents.elimination.procedure import ARM, BIN, GEOMETRY, best_arm, take_turn
+from agents.jit import Direct, compiled
+
+SIDES = 0.5 ** np.arange(MAX_LEVEL + 1)  # |B| at each level
+
+
+def level_table(*, scale: float, bias: np.ndarray, visits: np.ndarray, evidence: Any = 0.0) -> np.ndarray:
+    """A GEOMETRY record for each level."""
+    levels = np.zeros(len(SIDES), np.dtype(GEOMETRY, align=True))
+    levels["scale"], levels["bias"], levels["visits"], levels["evidence"] = scale, bias, visits, evidence
+    return levels
+
+
+@compiled
+def choose(x: np.ndarray, bins: np.ndarray, arms: np.ndarray) -> int:
+    """The arm for x, or a negative number if its bin is yet to be created."""
+    b = find_leaf(x, bins)
+    return b if b < 0 else take_turn(bins[b], arms[b], True)
+
+
+class BinnedAgent(Agent):
+    """A subclass supplies four kernels, with the signatures of those in `minimax.py`, and calls `_plant`."""
+
+    suits = ("continuous",)
+    _find_leaf, _choose = Direct(find_leaf), Direct(choose)
+    _open_bin: ClassVar[Direct]
+    _open_child: ClassVar[Direct]
+    _learn_at: ClassVar[Direct]
+    _play_rounds: ClassVar[Direct]
+
+    def _plant(self, levels: np.ndarray, source_rows: slice) -> None:
+        """Start from the single bin [0, 1]^d, holding these rows of the source."""
+        source = self.task.source
+        columns = [*source.contexts[source_rows].T, source.arms[source_rows], source.rewards[source_rows]]
+        self._log = np.stack(columns, axis=1)  # rows of (context..., arm, reward), reordered as bins split
+        self._levels = levels
+        capacity = 16 + min(self.task.horizon // 4, (1 << 16) // self.task.n_arms)  # a first guess
+        self._bins = np.zeros(capacity, BIN)
+        self._arms = np.zeros((capacity, self.task.n_arms), ARM)
+        self._n_bins = 1
+        self._bins["end_row"][0] = len(self._log)
+        self._arms["active"][0] = True
+        self._open_bin(0, self._bins, self._arms, self._log, levels)
+
+    def act(self, context: Any) -> int:
+        x = self._checked_context(context)
+        while (arm := self._choose(x, self._bins, self._arms)) < 0:
+            self._grow(x, ~arm)
+        return int(arm)
+
+    def update(self, context: Any, arm: int, reward: float) -> None:
+        x, arm, reward = self._checked_outcome(context, arm, reward)
+        while (b := self._learn_at(x, arm, reward, self._bins, self._arms)) < 0:
+            self._grow(x, ~b)
+
+    def _play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
+        pulled = np.empty(len(contexts), np.int64)
+        t = 0
+        while t < len(contexts):
+            self._make_room()
+            played, self._n_bins = self._play_rounds(
+                contexts[t:], rewards[t:], pulled[t:], self._n_bins, self._bins, self._arms, self._log, self._levels
+            )
+            t += played
+        return pulled
+
+    def _predict(self, contexts: np.ndarray, deterministic: bool) -> np.ndarray:
+        arms = np.empty(len(contexts), np.int64)
+        for t, x in enumerate(contexts):
+            # Creating a bin early is harmless: it starts the same whenever it is created.
+            while (b := self._find_leaf(x, self._bins)) < 0:
+                self._grow(x, ~b)
+            arms[t] = best_arm(self._arms[b]) if deterministic else take_turn(self._bins[b], self._arms[b], False)
+        return arms
+
+    def _grow(self, x: np.ndarray, parent: int) -> None:
+        self._make_room()
+        self._open_child(x, parent, self._n_bins, self._bins, self._arms, self._log, self._levels)
+        self._n_bins += 1
+
+    def _make_room(self) -> None:
+        if self._n_bins == len(self._bins):
+            self._bins, self._arms = _doubled(self._bins), _doubled(self._arms)
+
+
+def _doubled(records: np.ndarray) -> np.ndarray:
+    larger = np.zeros((2 * len(records), *records.shape[1:]), records.dtype)
+    larger[: len(records)].view(np.uint8)[...] = records.view(np.uint8)  # bytes copy faster than records
+    return larger
