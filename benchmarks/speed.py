@@ -1,0 +1,118 @@
+"""Speed and memory, each as a ratio within one run. `python benchmarks/speed.py [NAME ...]`
+
+The exit status is 1 if a target is missed.
+"""
+
+import subprocess
+import sys
+import time
+
+import gymnasium as gym
+import numpy as np
+
+import agents
+from tl_bandit_lab import run_trial
+
+STEPS = 100_000
+ENV = "TLContextualBandit-v0"
+
+
+class DoNothing(gym.Env):
+    """The least that Gymnasium allows: every step must return a new observation."""
+
+    observation_space = gym.spaces.Box(0, 1, (2,), np.float32)
+    action_space = gym.spaces.Discrete(2)
+
+    def reset(self, *, seed=None, options=None):
+        super().reset(seed=seed)
+        return np.zeros(2, np.float32), {}
+
+    def step(self, action):
+        return np.zeros(2, np.float32), 0.0, False, False, {}
+
+
+def best_times(*functions, repeats=9):
+    """The best time of each, taken in turns so that a slow spell hits all alike. The first turn warms up."""
+    times = np.empty((repeats + 1, len(functions)))
+    for turn in times:
+        for i, function in enumerate(functions):
+            start = time.perf_counter()
+            function()
+            turn[i] = time.perf_counter() - start
+    return times[1:].min(axis=0)
+
+
+def step_through(env):
+    env.reset(seed=0)
+    for _ in range(STEPS):
+        env.step(0)
+
+
+def agent_loop(env):
+    agent = agents.MinimaxTransfer(env.unwrapped.task)
+    context, _ = env.reset(seed=0)
+    for _ in range(STEPS):
+        arm = agent.act(context)
+        following, reward, _, _, _ = env.step(arm)
+        agent.update(context, arm, reward)
+        context = following
+
+
+def whole_trial(scale=1):
+    env = gym.make(ENV, horizon=scale * STEPS, n_source=scale * 2 * STEPS)
+    run_trial(env, agents.MinimaxTransfer(env.unwrapped.task), loop="compiled")
+
+
+def peak_megabytes(code):
+    """The peak resident memory of a new process, after its imports and after running the code."""
+    script = f"""
+import runpy
+globals().update(runpy.run_path({__file__!r}))
+peak = lambda: int(next(l for l in open("/proc/self/status") if "VmHWM" in l).split()[1]) / 1024
+env = gym.make(ENV, horizon=100, n_source=100)
+run_trial(env, agents.MinimaxTransfer(env.unwrapped.task))
+before = peak()
+{code}
+print(before, peak())"""
+    return map(float, subprocess.check_output([sys.executable, "-c", script], text=True).split())
+
+
+def wide_task():
+    from tl_bandit_envs import SourceData, Task
+
+    rng = np.random.default_rng(0)
+    source = SourceData(rng.random((2 * STEPS, 20)), rng.integers(2, size=2 * STEPS), rng.random(2 * STEPS))
+    task = Task(n_arms=2, horizon=STEPS, dim=20, source=source, noise=0.05)
+    agents.MinimaxTransfer(task).play(rng.random((STEPS, 20)), rng.random((STEPS, 2)))
+
+
+def core():
+    gym.register("DoNothing-v0", DoNothing)
+    nothing, env = gym.make("DoNothing-v0"), gym.make(ENV)
+    base, stepping, loop, trial = best_times(
+        lambda: step_through(nothing), lambda: step_through(env), lambda: agent_loop(env), whole_trial
+    )
+    print(f"(a do-nothing step takes {base / STEPS * 1e6:.2f} µs)")
+    yield "stepping our env / do-nothing env", stepping / base, "<=", 3
+    yield "reset/step loop with Algorithm 1 / do-nothing env", loop / base, "<=", 7
+    yield "whole compiled trial / do-nothing env", trial / base, "<=", 1
+
+
+def scaling():
+    small, large = best_times(whole_trial, lambda: whole_trial(10), repeats=5)
+    yield "time at ten times the size", large / small, "<=", 13
+    small, large = (after - before for before, after in map(peak_megabytes, ("whole_trial()", "whole_trial(10)")))
+    yield "memory at ten times the size", large / small, "<=", 11
+    yield "megabytes at d = 20, the whole process", max(peak_megabytes("wide_task()")), "<=", 500
+
+
+BENCHMARKS = {function.__name__: function for function in (core, scaling)}
+
+if __name__ == "__main__":
+    missed = False
+    for name in sys.argv[1:] or BENCHMARKS:
+        for label, value, relation, target in BENCHMARKS[name]():
+            held = value <= target if relation == "<=" else value >= target
+            missed |= not held
+            print(f"{label:62} {value:8.2f}   target {relation} {target:<4} {'ok' if held else 'MISSED'}", flush=True)
+    sys.exit(missed)

@@ -1,0 +1,37 @@
+"""The `tl-bandit` command. Each subcommand is one file, with `add_parser` and the function that it runs."""
+
+import argparse
+import io
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import NoReturn
+
+from tl_bandit_lab.cli import compare
+
+_COMMANDS = (compare,)
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"tl-bandit: error: {message} (see {self.prog} --help)\n")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Exit status: 0 on success, 1 if an agent failed, 2 for bad input, 130 if interrupted."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # some consoles lack Greek letters
+    parser = _Parser(prog="tl-bandit", description="Transfer learning for contextual bandits.")
+    parser.add_argument("--version", action="version", version=f"tl-bandit {version('tl-bandit')}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for command in _COMMANDS:
+        command.add_parser(commands)
+    options = parser.parse_args(arguments)
+    try:
+        return int(options.run(options))
+    except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
+        print("tl-bandit: error:", " ".join(str(error).split()) or type(error).__name__, file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("\ntl-bandit: interrupted", file=sys.stderr)
+        return 130

@@ -1,0 +1,58 @@
+"""What the subcommands share."""
+
+import argparse
+import ast
+import sys
+from pathlib import Path
+from typing import Any
+
+from tl_bandit_lab.results import Results
+
+_WORDS = {"true": True, "false": False, "none": None, "null": None}
+
+
+def add_command(commands: Any, name: str, summary: str, examples: str) -> argparse.ArgumentParser:
+    parser: argparse.ArgumentParser = commands.add_parser(
+        name,
+        help=summary,
+        description=summary[0].upper() + summary[1:] + ".",
+        epilog="examples:\n" + "\n".join(f"  tl-bandit {name} {line}".rstrip() for line in examples.split("\n")),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    return parser
+
+
+def add_workers(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--workers", type=int, metavar="N", help="processes to use (default: one a core)")
+
+
+def keyword(word: str) -> tuple[str, Any]:
+    """KEY=VALUE, where the value is a Python literal or else plain text."""
+    key, _, text = word.partition("=")
+    if key == "name":
+        return key, text
+    try:
+        return key, _WORDS[text.lower()] if text.lower() in _WORDS else ast.literal_eval(text)
+    except (ValueError, SyntaxError):
+        return key, text
+
+
+def is_keyword(word: str) -> bool:
+    return "=" in word and word.partition("=")[0].isidentifier()
+
+
+def check_plot_path(path: Path) -> None:
+    """Fail before the work rather than after it."""
+    if path.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise ValueError(f"the plot must be a .png, .pdf or .svg file, got {path}")
+    existed = path.exists()
+    path.open("ab").close()
+    if not existed:
+        path.unlink()
+
+
+def exit_status(results: Results) -> int:
+    report = results._failure_report()
+    if report:
+        print(f"\n{report}", file=sys.stderr)
+    return 1 if report else 0

@@ -1,0 +1,66 @@
+"""`tl-bandit compare`"""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from tl_bandit_lab.cli.common import add_command, add_workers, check_plot_path, exit_status, is_keyword, keyword
+from tl_bandit_lab.comparison import DEFAULT_AGENTS, DEFAULT_TRIALS, comparison_plan
+from tl_bandit_lab.runner import run_plan
+from tl_bandit_lab.settings import DEFAULT_ENV
+
+_EXAMPLES = """
+--agent alg1 abse --env n_arms=4 n_source=50000 --trials 50
+--agent alg1 --agent alg1 constants=theory name=printed
+--agent alg1 --agent my_agent.py:MyAgent"""
+
+
+def add_parser(commands: Any) -> None:
+    parser = add_command(
+        commands, "compare", "run agents on the same problems, and print and plot their regret", _EXAMPLES
+    )
+    parser.add_argument(
+        "--agent",
+        nargs="+",
+        action="extend",
+        metavar=("ID", "KEY=VALUE"),
+        help="an id, file.py:Class or module:Class, then its keywords; name= labels it, and use_source=false "
+        "hides the log. Repeat for more agents (default: the paper's algorithms and two controls)",
+    )
+    parser.add_argument(
+        "--env",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar=("ID", "KEY=VALUE"),
+        help=f"an env id (default: {DEFAULT_ENV}) or a Problem's file.py:Class, then its keywords",
+    )
+    parser.add_argument(
+        "--trials", type=int, default=DEFAULT_TRIALS, metavar="N", help="problem instances (default: %(default)s)"
+    )
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="fixes every draw (default: 0)")
+    add_workers(parser)
+    parser.add_argument("--plot", type=Path, default=Path("regret.png"), metavar="FILE", help="default: %(default)s")
+    parser.set_defaults(run=run)
+
+
+def run(options: argparse.Namespace) -> int:
+    agents: list[dict[str, Any]] = []
+    for word in options.agent or ():
+        if not is_keyword(word):
+            agents.append({"id": word})
+        elif agents:
+            agents[-1].update([keyword(word)])
+        else:
+            raise ValueError(f"--agent needs an id before {word}")
+    env_ids = [word for word in options.env if not is_keyword(word)] or [DEFAULT_ENV]
+    if len(env_ids) > 1:
+        raise ValueError(f"--env takes one id, then KEY=VALUE; got {' and '.join(env_ids)}")
+    env_keywords = dict(map(keyword, filter(is_keyword, options.env)))
+    check_plot_path(options.plot)
+    plan = comparison_plan(agents or DEFAULT_AGENTS, env_ids[0], env_keywords, options.trials, options.seed)
+    results = run_plan(plan, workers=options.workers, progress=True)
+    print(results)
+    results.plot(options.plot)
+    print(f"\nPlot: {options.plot}")
+    return exit_status(results)

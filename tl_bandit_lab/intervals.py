@@ -1,0 +1,23 @@
+"""Means with their 95% intervals."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+class Interval(NamedTuple):
+    mean: Any
+    low: Any
+    high: Any
+
+
+def interval(samples: ArrayLike) -> Interval:
+    """The mean over the first axis and its Student-t interval, which is NaN for fewer than two samples."""
+    from scipy.special import stdtrit
+
+    values = np.asarray(samples, dtype=np.float64)
+    n = len(values)
+    mean = values.mean(axis=0) if n else np.nan
+    margin = stdtrit(n - 1, 0.975) * values.std(axis=0, ddof=1) / np.sqrt(n) if n > 1 else np.nan
+    return Interval(mean, mean - margin, mean + margin)

@@ -1,0 +1,137 @@
+"""The outcomes of a comparison or study, arranged for tables and plots."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from tl_bandit_envs import checks
+from tl_bandit_lab.intervals import interval
+from tl_bandit_lab.jobs import Outcome
+from tl_bandit_lab.plan import Layout, series_key, trial_key
+
+if TYPE_CHECKING:
+    # Workers import this package too, and need neither.
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Series:
+    """One agent's trials in one cell."""
+
+    panel: str
+    swept: str | None
+    x: Any
+    agent: str
+    finished: dict[int, Outcome]
+    failed: dict[int, Outcome]
+
+    def values(self, measure: str) -> np.ndarray:
+        return np.array([getattr(outcome, measure) for outcome in self.finished.values()])
+
+    def minus(self, other: "Series", measure: str) -> np.ndarray:
+        """Differences on the trials that both finished."""
+        pairs = ((outcome, other.finished[t]) for t, outcome in self.finished.items() if t in other.finished)
+        return np.array([getattr(mine, measure) - getattr(theirs, measure) for mine, theirs in pairs])
+
+
+class Results:
+    """What `compare` returns. `regret` is an episode's total, and `reward` its mean a round."""
+
+    def __init__(self, layout: Layout, outcomes: Mapping[str, Outcome]) -> None:
+        self._layout = layout
+        self._series = [
+            self._gather(panel, cell, agent, outcomes)
+            for panel in layout["panels"]
+            for cell in panel["cells"]
+            for agent in cell["agents"]
+        ]
+
+    def _gather(
+        self, panel: dict[str, Any], cell: dict[str, Any], agent: str, outcomes: Mapping[str, Outcome]
+    ) -> Series:
+        series = Series(panel["name"], panel["swept"], cell["x"], agent, {}, {})
+        key = series_key(cell, agent, self._layout["seed"])
+        for trial in range(self._layout["trials"]):
+            if (outcome := outcomes.get(trial_key(key, trial))) is not None:
+                (series.failed if outcome.error else series.finished)[trial] = outcome
+        return series
+
+    @property
+    def trials(self) -> "pd.DataFrame":
+        """A row for each finished trial."""
+        rows = [(s, (t, o.regret, o.reward, o.rounds)) for s in self._series for t, o in s.finished.items()]
+        return self._frame(rows, ["trial", "regret", "reward", "rounds"])
+
+    @property
+    def failures(self) -> "pd.DataFrame":
+        """A row for each failed trial, with the agent's own traceback."""
+        rows = [(s, (t, o.error, o.traceback)) for s in self._series for t, o in s.failed.items()]
+        return self._frame(rows, ["trial", "error", "traceback"])
+
+    def summary(self) -> "pd.DataFrame":
+        """A row for each agent and setting: means over the finished trials, with 95% intervals."""
+        rows = []
+        for series in self._series:
+            first_error = next((f"trial {t}, {outcome.error}" for t, outcome in series.failed.items()), "")
+            means = (*interval(series.values("regret")), *interval(series.values("reward")))
+            rows.append((series, (len(series.finished), *means, len(series.failed), first_error)))
+        return self._frame(rows, ["trials", *_INTERVAL_COLUMNS, "failed", "error"])
+
+    def differences(self, baseline: str | None = None) -> "pd.DataFrame":
+        """Each agent minus the baseline (by default the first agent), paired by trial, with 95% intervals."""
+        if baseline is not None:
+            checks.choice("baseline", baseline, dict.fromkeys(series.agent for series in self._series))
+        baselines: dict[tuple[str, str], Series] = {}
+        for series in self._series:
+            if baseline in (None, series.agent):
+                baselines.setdefault((series.panel, repr(series.x)), series)
+        rows = []
+        for series in self._series:
+            other = baselines.get((series.panel, repr(series.x)), series)
+            if other is not series:
+                regret, reward = series.minus(other, "regret"), series.minus(other, "reward")
+                rows.append((series, (other.agent, len(regret), *interval(regret), *interval(reward))))
+        return self._frame(rows, ["baseline", "trials", *_INTERVAL_COLUMNS])
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+        """Mean regret with 95% bands, over the rounds or the swept keyword. With a path, save it too."""
+        from tl_bandit_lab.plots import draw_panels, save_figure
+
+        figure = draw_panels(list(self._panels().values()))
+        if path is not None:
+            save_figure(figure, path)
+        return figure
+
+    def __repr__(self) -> str:
+        from tl_bandit_lab.tables import summary_text
+
+        return summary_text(self)
+
+    def _panels(self) -> dict[str, list[Series]]:
+        panels: dict[str, list[Series]] = {}
+        for series in self._series:
+            panels.setdefault(series.panel, []).append(series)
+        return panels
+
+    def _failure_report(self) -> str:
+        """The first failure of each agent that failed; empty if none did."""
+        reports: dict[str, str] = {}
+        for series in self._series:
+            for trial, outcome in series.failed.items():
+                heading = f"agent {series.agent} failed on {series.panel} in trial {trial}, {outcome.error}"
+                reports.setdefault(series.agent, f"{heading}\n{outcome.traceback}".rstrip())
+        return "\n\n".join(reports.values())
+
+    def _frame(self, rows: list[tuple[Series, tuple[Any, ...]]], columns: list[str]) -> "pd.DataFrame":
+        import pandas as pd
+
+        table = [(series.panel, series.swept, series.x, series.agent, *values) for series, values in rows]
+        frame = pd.DataFrame(table, columns=["env", "swept", "value", "agent", *columns])
+        return frame if any(series.swept for series in self._series) else frame.drop(columns=["swept", "value"])
+
+
+_INTERVAL_COLUMNS = ["regret", "regret_low", "regret_high", "reward", "reward_low", "reward_high"]

@@ -1,0 +1,60 @@
+"""One env with all its keywords, from which each trial draws an instance."""
+
+import importlib
+import pkgutil
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+
+from tl_bandit_envs import BanditEnv, Task, checks
+from tl_bandit_envs.problems.base import BaseProblem
+from tl_bandit_lab import usercode
+from tl_bandit_lab.configuration import plain
+
+DEFAULT_ENV = "TLContextualBandit-v0"
+
+
+@dataclass(frozen=True)
+class Setting:
+    name: str
+    problem: type[BaseProblem]
+    keywords: dict[str, Any]
+
+    @property
+    def configuration(self) -> dict[str, Any]:
+        """Every keyword, defaults included, as JSON-plain data."""
+        defaults = {name: getattr(self.problem, name) for name in self.problem.keywords if name != "problem_seed"}
+        built_in = self.problem.__module__.startswith("tl_bandit_envs.")
+        return {"id": self.name if built_in else plain(self.problem), "keywords": plain(defaults | self.keywords)}
+
+    def outline(self) -> Task:
+        """Check the keywords, and give the task less its log."""
+        return self.problem(**self.keywords).outline
+
+    def make_env(self, problem_seed: int) -> BanditEnv:
+        """An explicit `problem_seed` keyword keeps one problem for all trials."""
+        return BanditEnv(self.problem, **{"problem_seed": problem_seed, **self.keywords})
+
+
+def env_ids() -> list[str]:
+    return [name for name, spec in gym.registry.items() if spec.entry_point == "tl_bandit_envs.env:BanditEnv"]
+
+
+def setting(env: Any, keywords: dict[str, Any], folder: Path | None = None) -> Setting:
+    """From a Gymnasium id, "module:Id-v0", a Problem subclass, or its "file.py:Class" or "module:Class"."""
+    if isinstance(env, str) and ":" in env:
+        module, _, name = env.rpartition(":")
+        if name.isidentifier():
+            env = usercode.load(env, folder)
+        else:
+            importlib.import_module(module)
+            env = name
+    if isinstance(env, str):
+        defaults = dict(gym.spec(checks.choice("env", env, env_ids())).kwargs)
+        problem = defaults.pop("problem")
+        return Setting(env, pkgutil.resolve_name(problem) if isinstance(problem, str) else problem, defaults | keywords)
+    if not (isinstance(env, type) and issubclass(env, BaseProblem)):
+        raise TypeError(f"an env is an id such as {DEFAULT_ENV!r}, or a subclass of Problem; got {env!r}")
+    return Setting(env.__name__, env, keywords)

@@ -1,0 +1,64 @@
+"""Results as tables for people to read."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from tl_bandit_lab.results import Results
+
+Table = list[list[str]]  # the first row is the header
+
+
+def figure(value: float) -> str:
+    """Three significant digits or more, and no exponent at ordinary sizes."""
+    if math.isnan(value):
+        return "-"
+    if value and not 1e-4 <= abs(value) < 1e12:
+        return f"{value:.2e}"
+    return f"{value:,.{max(0, 2 - math.floor(math.log10(abs(value)))) if value else 0}f}"
+
+
+def span(low: float, high: float) -> str:
+    return "-" if math.isnan(low) else f"{figure(low)} to {figure(high)}"
+
+
+def panel_table(rows: "pd.DataFrame") -> Table:
+    """One env's rows of `summary()` or `differences()`."""
+    records: list[dict[Any, Any]] = rows.to_dict("records")
+    swept = records[0].get("swept")
+    table = [["agent", "trials", "mean regret", "95% interval", "mean reward"]]
+    for row in records:
+        name = f"{row['agent']} minus {row['baseline']}" if "baseline" in row else row["agent"]
+        trials = f"{row['trials']}" + (f" ({row['failed']} failed)" if row.get("failed") else "")
+        reward = "-" if math.isnan(row["reward"]) else f"{row['reward']:.4f}"
+        table.append([name, trials, figure(row["regret"]), span(row["regret_low"], row["regret_high"]), reward])
+    if isinstance(swept, str):
+        values = [
+            swept,
+            *(f"{row['value']:,.10g}" if isinstance(row["value"], float) else str(row["value"]) for row in records),
+        ]
+        table = [[value, *line] for value, line in zip(values, table, strict=True)]
+    return table
+
+
+def aligned(table: Table, text_columns: int = 1) -> str:
+    """Columns of text flush left, then columns of figures flush right."""
+    table = [["".join(c if c.isprintable() else repr(c)[1:-1] for c in cell) for cell in line] for line in table]
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    return "\n".join(
+        "  ".join(
+            cell.ljust(width) if i < text_columns else cell.rjust(width)
+            for i, (cell, width) in enumerate(zip(line, widths, strict=True))
+        ).rstrip()
+        for line in table
+    )
+
+
+def summary_text(results: "Results") -> str:
+    parts = []
+    for env, rows in results.summary().groupby("env", sort=False):
+        table = panel_table(rows)
+        parts.append(f"{env}\n{aligned(table, table[0].index('agent') + 1)}")
+    return "\n\n".join(parts)

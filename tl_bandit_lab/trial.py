@@ -1,0 +1,114 @@
+"""One agent, one episode."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from agents import Agent
+from tl_bandit_envs import BanditEnv, checks
+from tl_bandit_envs.env import checked_arm
+from tl_bandit_envs.episode import Block, Episode
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """The per-round record of one episode, and the agent as the episode left it."""
+
+    arms: np.ndarray
+    rewards: np.ndarray
+    regret: np.ndarray
+    agent: Any
+
+
+class AgentError(RuntimeError):
+    """An agent raised, or returned no valid arm. `__cause__` is its own exception; `round` counts from 0."""
+
+    def __init__(self, agent: str, round: int, problem: str) -> None:
+        super().__init__(agent, round, problem)
+        self.agent, self.round, self.problem = agent, round, problem
+
+    def __str__(self) -> str:
+        return f"{self.agent} failed in round {self.round}: {self.problem}"
+
+
+def run_trial(env: gym.Env[Any, Any], agent: Any, seed: int | None = 0, loop: str = "auto") -> Trial:
+    """Run the agent, already built for `env.unwrapped.task`, through the episode of `reset(seed=seed)`.
+
+    `loop="gym"` goes through `reset` and `step`. `"compiled"` gives the same trial through the agent's `play`,
+    and needs an unwrapped env and one of our agents. `"auto"` is compiled where it can be.
+    """
+    checks.choice("loop", loop, ("auto", "gym", "compiled"))
+    if isinstance(agent, type) or not (hasattr(agent, "act") and hasattr(agent, "update")):
+        raise TypeError(f"run_trial needs an agent, such as agents.make('alg1', env.unwrapped.task); got {agent!r}")
+    _check_fit(env, agent)
+    can_compile = type(env) is BanditEnv and is_compiled(agent)
+    if loop == "compiled" and not can_compile:
+        raise ValueError('a wrapped env, or an agent with no compiled loop, must go through loop="gym" or "auto"')
+    if can_compile and loop != "gym":
+        assert isinstance(env, BanditEnv)
+        return play_blocks(episode_blocks(env, seed), agent)
+    return _step_through(env, agent, seed)
+
+
+def is_compiled(agent: Any) -> bool:
+    """Whether the agent is ours and can be trusted with a table that holds unpulled rewards."""
+    cls = type(agent)
+    ours = cls.__module__.partition(".")[0] in ("agents", "tl_bandit_lab") and isinstance(agent, Agent)
+    return ours and cls._play is not Agent._play and not {"act", "update", "play"} & vars(agent).keys()
+
+
+def episode_blocks(env: BanditEnv, seed: int | None) -> Iterator[Block]:
+    """The rounds that `reset(seed=seed)` and `step` would go through. The env then needs a reset."""
+    env._rounds_left = 0
+    gym.Env.reset(env, seed=None if seed is None else checks.integer("seed", seed, 0))
+    return Episode(env.problem, env.np_random).playable_blocks()
+
+
+def play_blocks(blocks: Iterable[Block], agent: Agent) -> Trial:
+    arms, rewards, regret = [], [], []
+    for block in blocks:
+        arms.append(agent.play(block.contexts, block.rewards))
+        pulled = np.arange(0, block.rewards.size, block.rewards.shape[1]) + arms[-1]
+        rewards.append(block.rewards.take(pulled))
+        regret.append(block.regrets.take(pulled))
+    return Trial(np.concatenate(arms), np.concatenate(rewards), np.concatenate(regret), agent)
+
+
+def _step_through(env: gym.Env[Any, Any], agent: Any, seed: int | None) -> Trial:
+    n_arms = int(env.action_space.n)  # type: ignore[attr-defined]
+    arms: list[int] = []
+    rewards, regret = [], []
+    context, _ = env.reset(seed=seed)
+    over = False
+    while not over:
+        try:
+            arm = agent.act(context)
+            if type(arm) is not int or not 0 <= arm < n_arms:
+                arm = checked_arm(arm, n_arms)
+        except (Exception, SystemExit) as error:
+            raise _blame(agent, len(arms), error) from error
+        following, reward, terminated, truncated, info = env.step(arm)
+        try:
+            agent.update(context, arm, reward)
+        except (Exception, SystemExit) as error:
+            raise _blame(agent, len(arms), error) from error
+        arms.append(arm)
+        rewards.append(reward)
+        regret.append(info["regret"])
+        context, over = following, terminated or truncated
+    return Trial(np.array(arms, np.int64), np.array(rewards, np.float64), np.array(regret, np.float64), agent)
+
+
+def _blame(agent: Any, round: int, error: BaseException) -> AgentError:
+    return AgentError(type(agent).__name__, round, f"{type(error).__name__}: {error}")
+
+
+def _check_fit(env: gym.Env[Any, Any], agent: Any) -> None:
+    if isinstance(agent, Agent) and env is env.unwrapped and isinstance(env, BanditEnv):
+        for size in ("n_arms", "dim", "n_states"):
+            built_for, actual = getattr(agent.task, size), getattr(env.task, size)
+            if built_for != actual:
+                raise ValueError(f"the agent was built for {size}={built_for}, but the env has {size}={actual}")
