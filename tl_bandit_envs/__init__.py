@@ -2,7 +2,18 @@
 
 from tl_bandit_envs.env import BanditEnv
 from tl_bandit_envs.problems.base import Problem
+from tl_bandit_envs.problems.custom import CustomProblem
+from tl_bandit_envs.rates import effective_source_size, minimax_rate
 from tl_bandit_envs.registry import register_problem
 from tl_bandit_envs.task import SourceData, Task
 
-__all__ = ["BanditEnv", "Problem", "SourceData", "Task", "register_problem"]
+__all__ = [
+    "BanditEnv",
+    "CustomProblem",
+    "Problem",
+    "SourceData",
+    "Task",
+    "effective_source_size",
+    "minimax_rate",
+    "register_problem",
+]

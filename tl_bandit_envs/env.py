@@ -2,6 +2,9 @@
 
 import operator
 import pkgutil
+from collections import deque
+from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import gymnasium as gym
@@ -12,6 +15,7 @@ from numpy.typing import ArrayLike
 from tl_bandit_envs import checks
 from tl_bandit_envs.episode import Episode
 from tl_bandit_envs.problems.base import BaseProblem
+from tl_bandit_envs.rendering import RECENT_PULLS, Canvas
 from tl_bandit_envs.task import Task
 
 ProblemLike = str | type[BaseProblem] | BaseProblem
@@ -43,7 +47,7 @@ class BanditEnv(gym.Env[Any, Any]):
     `problem` is a Problem, its class, or the class's "module:Name". The other keywords go to the class.
     """
 
-    metadata: dict[str, Any] = {"render_modes": []}  # noqa: RUF012
+    metadata: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 30}  # noqa: RUF012
 
     def __init__(self, problem: ProblemLike, render_mode: str | None = None, **keywords: Any) -> None:
         if render_mode is not None:
@@ -55,6 +59,7 @@ class BanditEnv(gym.Env[Any, Any]):
         self._n_arms = self.task.n_arms
         self._episode: Episode | None = None
         self._rounds_left = self._row = self._last_row = 0
+        self._pulls: deque[tuple[Any, int]] = deque(maxlen=RECENT_PULLS)
 
     def mean_rewards(self, contexts: ArrayLike) -> np.ndarray:
         """Every arm's true mean at each context, as an (n, n_arms) array. For analysis, not for agents."""
@@ -66,6 +71,7 @@ class BanditEnv(gym.Env[Any, Any]):
         self._load_block()
         self._rounds_left = self.task.horizon
         self._cumulative_regret = 0.0
+        self._pulls.clear()
         return self._contexts[0], {}
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
@@ -78,6 +84,8 @@ class BanditEnv(gym.Env[Any, Any]):
         regret = self._regrets.item(row, action)
         total = self._cumulative_regret + regret
         info = {"regret": regret, "cumulative_regret": total, "optimal_arm": self._best_arms.item(row)}
+        if self.render_mode:
+            self._pulls.append((self._contexts[row], action))
         if row == self._last_row:
             self._load_block()
         else:
@@ -85,6 +93,16 @@ class BanditEnv(gym.Env[Any, Any]):
         self._cumulative_regret = total
         self._rounds_left -= 1
         return self._contexts[self._row], reward, False, not self._rounds_left, info
+
+    def render(self) -> Any:
+        return self._frame(self._pulls) if self.render_mode else None
+
+    def _frame(self, pulls: Sequence[tuple[Any, int]]) -> np.ndarray:
+        return self._canvas.frame(np.array([x for x, _ in pulls]), np.array([arm for _, arm in pulls]))
+
+    @cached_property
+    def _canvas(self) -> Canvas:
+        return Canvas(self.problem)
 
     def _load_block(self) -> None:
         assert self._episode is not None

@@ -1,5 +1,6 @@
 """One pass through a problem's target population, drawn a block at a time."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -27,8 +28,8 @@ class Episode:
         self._stream = problem._stream(np.random.SeedSequence(entropy, spawn_key=(TARGET,)))
         self._undrawn = problem.outline.horizon + 1
 
-    def next_block(self) -> Block:
-        contexts, means, rewards = self._stream(min(base.BLOCK_ROWS, self._undrawn))
+    def next_block(self, at_most: float = math.inf) -> Block:
+        contexts, means, rewards = self._stream(int(min(base.BLOCK_ROWS, self._undrawn, at_most)))
         self._undrawn -= len(contexts)
         best_arms = means.argmax(axis=1)
         best_means = means.ravel().take(np.arange(0, means.size, means.shape[1]) + best_arms)

@@ -49,6 +49,19 @@ class SourceData:
         vars(self).update(columns)
         return self
 
+    @classmethod
+    def join(cls, *logs: "SourceData") -> "SourceData":
+        """One log from several that number their arms alike. It has propensities only if all of them do."""
+        if not logs or not all(isinstance(log, SourceData) for log in logs):
+            raise TypeError("join takes one or more SourceData, as in SourceData.join(first, second)")
+        filled = [log for log in logs if len(log)] or logs[:1]
+        if len({log.contexts.shape[1:] for log in filled}) > 1:
+            raise ValueError(f"the logs' contexts differ in shape: {[log.contexts.shape for log in filled]}")
+        checks.integer("the number of source rows", sum(map(len, logs)), 0, checks.MAX_SOURCE_ROWS)
+        columns = ([getattr(log, field.name) for log in filled] for field in fields(cls))
+        joined: list[Any] = [None if any(p is None for p in parts) else np.concatenate(parts) for parts in columns]
+        return cls(*joined)
+
     def __len__(self) -> int:
         return len(self.arms)
 

@@ -13,12 +13,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
+from tl_bandit_envs.rendering import COLOURS
 from tl_bandit_lab.intervals import interval
 from tl_bandit_lab.jobs import checkpoints
 from tl_bandit_lab.results import Series
 
-# Okabe and Ito's colour-blind safe palette. Dashes and markers tell lines apart in grey too.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+# Dashes and markers tell lines apart in grey too.
 _DASHES = ("-", "--", "-.", ":")
 _MARKERS = "osD^v"
 _AXIS_LABELS = {

@@ -12,7 +12,7 @@ from gymnasium.utils.env_checker import check_env
 from tests.support import python, small_env
 from tl_bandit_envs.problems import base
 
-SIMULATED = ["TLContextualBandit-v0"]
+SIMULATED = ["TLContextualBandit-v0", "TLSelfSimilarBandit-v0", "TLHardBandit-v0", "TLTabularBandit-v0"]
 
 
 @pytest.fixture(params=SIMULATED)
@@ -30,6 +30,32 @@ def test_gymnasium_checker_passes_without_warning(env_id):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         check_env(small_env(env_id))
+
+
+def test_stable_baselines_checker_passes_without_warning(env_id):
+    checker = pytest.importorskip("stable_baselines3.common.env_checker")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        checker.check_env(small_env(env_id))
+
+
+def test_a_frame_shows_each_pull_in_its_arms_colour(env_id):
+    env = small_env(env_id, render_mode="rgb_array")
+    rollout(env, [1])
+    frame = env.render()
+    assert (frame.shape, frame.dtype) == ((384, 384, 3), np.uint8)
+    assert (frame == (0xD5, 0x5E, 0x00)).all(axis=2).sum() == 16
+    env.reset()
+    assert not (env.render() == (0xD5, 0x5E, 0x00)).all(axis=2).any()
+
+
+def test_drift_moves_the_logs_means_by_that_much_against_the_best_arm(env_id):
+    env = small_env(env_id, drift=0.2, noise=0, rewards="gaussian")
+    source, means = env.task.source, env.mean_rewards(env.task.source.contexts)
+    pulled = means[np.arange(700), source.arms]
+    assert source.rewards - pulled == pytest.approx(np.where(pulled == means.max(axis=1), -0.2, 0.2))
+    contexts, rewards, *_ = rollout(env, [1] * 50)
+    assert rewards == pytest.approx(env.mean_rewards(contexts[:-1])[:, 1])
 
 
 def test_pickled_in_mid_episode_it_continues(env_id):

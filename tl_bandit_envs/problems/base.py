@@ -9,6 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from tl_bandit_envs import checks
+from tl_bandit_envs.problems.source_policy import checked_policy, draw_arms, kappa_policy
 from tl_bandit_envs.task import SourceData, Task
 
 BLOCK_ROWS = 8192
@@ -35,6 +36,7 @@ class BaseProblem(ABC):
     keywords: ClassVar[tuple[str, ...]] = ("problem_seed",)
     problem_seed: int = 0
     outline: Task  # the task less its log, which is cheap to know
+    _drawn_columns: tuple[int, ...] = ()  # the columns that a picture should prefer
 
     def __init__(self, **keywords: Any) -> None:
         checks.known_keywords(type(self).__name__, keywords, self.keywords)
@@ -67,16 +69,17 @@ class Problem(BaseProblem):
     """
 
     keywords: ClassVar[tuple[str, ...]] = (
-        *("n_arms", "horizon", "n_source", "kappa", "source_policy", "noise", "rewards"),
+        *("n_arms", "horizon", "n_source", "kappa", "source_policy", "noise", "rewards", "drift"),
         *BaseProblem.keywords,
     )
     n_arms: int = 2
     horizon: int = 100_000
     n_source: int = 200_000
-    kappa: float = 1.0
-    source_policy: Sequence[float] | None = None
+    kappa: Any = 1.0
+    source_policy: Sequence[float] | Callable[[np.ndarray], np.ndarray] | None = None
     noise: float = 0.05
     rewards: str = "gaussian"
+    drift: float = 0.0
 
     # Left at None, these are unknown to the agent.
     dim: Any = None
@@ -93,11 +96,14 @@ class Problem(BaseProblem):
         self.rewards = checks.choice("rewards", self.rewards, ("gaussian", "bernoulli"))
         self.noise = checks.number("noise", self.noise, 0, 1e6)
         self.kappa = checks.number("kappa", self.kappa, 0, 1)
+        self.drift = checks.number("drift", self.drift, 0, 1e6)
         self.n_source = checks.integer("n_source", self.n_source, 0, checks.MAX_SOURCE_ROWS)
         sizes = self._outline()
         self.n_arms, self.horizon, self.dim, self.n_states = (sizes.n_arms, sizes.horizon, sizes.dim, sizes.n_states)
         checks.integer("n_source × dim", self.n_source * (self.dim or 1), 0, checks.MAX_SOURCE_CELLS)
         self._policy = self._constant_policy()
+        if self._kappa_is_unknown(keywords):
+            self.kappa = None
         self.setup(np.random.default_rng(self._seed(_FUNCTIONS)))
         self.outline = self._outline()
 
@@ -118,7 +124,7 @@ class Problem(BaseProblem):
 
     def source_probabilities(self, contexts: np.ndarray) -> np.ndarray:
         """The source policy: (n, n_arms) probabilities, or (n_arms,) if the context does not matter."""
-        return self._policy
+        return self.source_policy(contexts) if callable(self.source_policy) else self._policy
 
     def _outline(self) -> Task:
         return Task(
@@ -134,17 +140,24 @@ class Problem(BaseProblem):
         )
 
     def _constant_policy(self) -> np.ndarray:
-        if self.source_policy is None:
+        if self.source_policy is None or callable(self.source_policy):
             return kappa_policy(self.n_arms, self.kappa)
-        policy = checks.numeric_array("source_policy", self.source_policy).astype(np.float64)
-        if policy.shape != (self.n_arms,):
-            raise ValueError(f"source_policy must hold {self.n_arms} probabilities, got shape {policy.shape}")
-        _check_probabilities(policy)
+        policy = checked_policy(self.source_policy, self.n_arms)
         kappa = min(1.0, self.n_arms * float(policy.min()))
         if self.kappa != 1 and not np.isclose(self.kappa, kappa):
             raise ValueError(f"kappa={self.kappa:g} contradicts source_policy, whose kappa is {kappa:g}")
         self.kappa = kappa
         return policy
+
+    def _kappa_is_unknown(self, keywords: dict[str, Any]) -> bool:
+        """The κ of a policy that depends on the context is known only if its author states it."""
+        if "kappa" in keywords:
+            return False
+        subclasses = type(self).__mro__[: type(self).__mro__.index(Problem)]
+        defined = {name for cls in subclasses for name in vars(cls)}
+        return callable(keywords.get("source_policy")) or (
+            "kappa" not in defined and ("source_probabilities" in defined or callable(self.source_policy))
+        )
 
     def _means(self, contexts: np.ndarray) -> np.ndarray:
         means = checks.numeric_array("mean rewards", self.mean_rewards(contexts))
@@ -159,6 +172,14 @@ class Problem(BaseProblem):
     def _pulled_means(self, contexts: np.ndarray, arms: np.ndarray) -> np.ndarray:
         return self._means(contexts)[np.arange(len(arms)), arms]
 
+    def _logged_means(self, contexts: np.ndarray, arms: np.ndarray) -> np.ndarray:
+        """With `drift`, the source flatters the wrong arms: the best lose that much, and the others gain it."""
+        if not self.drift:
+            return self._pulled_means(contexts, arms)
+        means = self._means(contexts)
+        pulled = means[np.arange(len(arms)), arms]
+        return pulled + np.where(pulled == means.max(axis=1), -self.drift, self.drift)
+
     def _sample_rewards(self, rng: np.random.Generator, means: np.ndarray) -> np.ndarray:
         """One noise draw a row: a round reveals a single arm, so its arms can share it."""
         shape = (len(means),) + (1,) * (means.ndim - 1)
@@ -169,7 +190,9 @@ class Problem(BaseProblem):
     def _draw_contexts(self, sampler: Callable[..., np.ndarray], rng: np.random.Generator, n: int) -> np.ndarray:
         contexts = self.outline.check_contexts(sampler(rng, n))
         if len(contexts) != n:
-            raise ValueError(f"{sampler.__name__} was asked for {n} contexts and gave {len(contexts)}")
+            raise ValueError(
+                f"{getattr(sampler, '__name__', sampler)} was asked for {n} contexts and gave {len(contexts)}"
+            )
         return contexts
 
     def _draw_source(self, seed: np.random.SeedSequence) -> SourceData:
@@ -180,8 +203,9 @@ class Problem(BaseProblem):
         for start in range(0, n, BLOCK_ROWS):
             rows = slice(start, min(start + BLOCK_ROWS, n))
             contexts[rows] = block = self._draw_contexts(self.source_contexts, context_rng, rows.stop - start)
-            arms[rows], propensities[rows] = draw_arms(arm_rng, self.source_probabilities(block), len(block))
-            rewards[rows] = self._sample_rewards(noise_rng, self._pulled_means(block, arms[rows]))
+            policy = checked_policy(self.source_probabilities(block), self.n_arms, len(block))
+            arms[rows], propensities[rows] = draw_arms(arm_rng, policy, len(block))
+            rewards[rows] = self._sample_rewards(noise_rng, self._logged_means(block, arms[rows]))
         blank = SourceData.__new__(SourceData)
         return blank._adopt(contexts=contexts, arms=arms, rewards=rewards, propensities=propensities)
 
@@ -202,29 +226,3 @@ class _SimulatedStream:
         observed = contexts if problem.dim is None else contexts.astype(np.float32)
         means = problem._means(observed.astype(contexts.dtype))
         return Rounds(observed, means, problem._sample_rewards(self.noise_rng, means))
-
-
-def kappa_policy(n_arms: int, kappa: float) -> np.ndarray:
-    """Arm 0 has probability κ/K, and the others share the rest."""
-    policy = np.full(n_arms, (1 - kappa / n_arms) / (n_arms - 1))
-    policy[0] = kappa / n_arms
-    return policy
-
-
-def draw_arms(rng: np.random.Generator, policy: np.ndarray, n: int) -> tuple[np.ndarray, np.ndarray]:
-    """n arms and their propensities, from one row of probabilities or n of them."""
-    bounds = policy.cumsum(axis=-1)
-    bounds /= bounds[..., -1:]  # so that rounding cannot reach an arm of probability 0
-    draws = rng.random(n)
-    arms = np.zeros(n, np.int64)
-    for bound in bounds.T[:-1]:
-        arms += draws >= bound
-    return arms, policy[arms] if policy.ndim == 1 else policy[np.arange(n), arms]
-
-
-def _check_probabilities(policy: np.ndarray) -> None:
-    checks.within("source_policy's probabilities", policy, 0, 1)
-    totals = np.atleast_1d(policy.sum(axis=-1))
-    worst = totals[np.abs(totals - 1).argmax()]
-    if abs(worst - 1) > 1e-6:
-        raise ValueError(f"source_policy's probabilities must sum to 1, got {worst:g}")

@@ -4,6 +4,7 @@ import numpy as np
 
 from tl_bandit_envs.problems.base import Problem
 from tl_bandit_envs.problems.geometry import sup_norm, thin_the_centre
+from tl_bandit_envs.problems.hashing import hashed_uniforms
 
 _MAX_TABLE = 1 << 18
 
@@ -60,16 +61,7 @@ class Bumps(Problem):
 
     def _draw_bumps(self, bumps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Signs and centres, hashed from the bumps' numbers because 2^d of them may not fit in memory."""
-        seeds = _scramble(bumps.astype(np.uint64) + self._key)
-        uniform = (_scramble(seeds[:, None] + np.arange(self.dim + 1, dtype=np.uint64)) >> np.uint64(11)) / 2**53
+        uniform = hashed_uniforms(self._key, bumps, self.dim + 1)
         signs = np.where(uniform[:, 0] < 0.5, -1.0, 1.0) * (bumps >> self.dim != 0)
         upper = (bumps[:, None] >> np.arange(self.dim)) & 1
         return signs, 0.25 + 0.5 * upper + uniform[:, 1:] / 8
-
-
-def _scramble(counters: np.ndarray) -> np.ndarray:
-    """The SplitMix64 output for each counter (Steele, Lea and Flood, 2014)."""
-    bits = counters * np.uint64(0x9E3779B97F4A7C15)
-    for shift, multiplier in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-        bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(multiplier)
-    return bits ^ (bits >> np.uint64(31))

@@ -1,0 +1,31 @@
+"""A problem made of plain functions."""
+
+from typing import Any
+
+import numpy as np
+
+from tl_bandit_envs.problems.base import Problem
+
+_FUNCTIONS = ("mean_rewards", "source_contexts", "target_contexts")
+
+
+class CustomProblem(Problem):
+    """A Problem whose methods come as keywords.
+
+    Args:
+        mean_rewards: `f(contexts)`, giving an (n, n_arms) array.
+        source_contexts, target_contexts: `f(rng, n)`, giving n contexts. Uniform by default.
+        dim or n_states: the kind of context.
+        beta, holder_constant, gamma: what agents may know. Unknown by default.
+    """
+
+    keywords = (*Problem.keywords, *_FUNCTIONS, "dim", "n_states", "beta", "holder_constant", "gamma")
+
+    def __init__(self, **keywords: Any) -> None:
+        for name in _FUNCTIONS:
+            if (name in keywords or name == "mean_rewards") and not callable(keywords.get(name)):
+                raise TypeError(f"{name} must be a function, got {keywords.get(name)!r}")
+        super().__init__(**keywords)
+
+    def mean_rewards(self, contexts: np.ndarray) -> np.ndarray:
+        raise AssertionError("the keyword of this name takes its place")

@@ -1,0 +1,56 @@
+"""`rgb_array` frames: the best arm as a pale colour, source points in grey, and recent pulls in their arm's colour."""
+
+import numpy as np
+
+from tl_bandit_envs.problems.base import BaseProblem, Problem
+
+RECENT_PULLS = 400
+_SIZE, _CELL = 384, 3  # pixels
+_SOURCE_POINTS = 3_000
+_TIE = (240, 240, 240)
+# Okabe and Ito's colour-blind safe palette.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_PALETTE = np.array([list(bytes.fromhex(colour[1:])) for colour in COLOURS])
+
+
+class Canvas:
+    """Two columns of the context, across and up. One column, or the state, runs across alone."""
+
+    def __init__(self, problem: BaseProblem) -> None:
+        self._task = task = problem.task
+        self._columns = list(dict.fromkeys([*problem._drawn_columns, *range(task.dim or 1)]))[:2]
+        self._backdrop = np.full((_SIZE, _SIZE, 3), _TIE, np.uint8)
+        if isinstance(problem, Problem):  # a table has no means between its rows
+            self._shade_best_arms(problem)
+        shown = task.source.contexts[:: max(1, len(task.source) // _SOURCE_POINTS)]
+        self._stamp(self._backdrop, shown, np.array([90, 90, 90]), width=1)
+
+    def frame(self, contexts: np.ndarray, arms: np.ndarray) -> np.ndarray:
+        image = self._backdrop.copy()
+        if len(arms):
+            self._stamp(image, contexts, _PALETTE[arms % len(_PALETTE)], width=4)
+        return image
+
+    def _shade_best_arms(self, problem: Problem) -> None:
+        side = _SIZE // _CELL
+        ticks = (np.arange(side) + 0.5) / side
+        plane = np.stack(np.meshgrid(ticks, ticks[::-1]), axis=-1).reshape(-1, 2)
+        if self._task.n_states is not None:
+            contexts = (plane[:, 0] * self._task.n_states).astype(np.int64)
+        else:
+            contexts = np.full((len(plane), problem.dim), 5 / 16)  # a slice through the paper's bumps
+            contexts[:, self._columns] = plane[:, : len(self._columns)]
+        means = problem._means(contexts)
+        colours = 255 - (255 - _PALETTE[means.argmax(axis=1) % len(_PALETTE)]) * 0.3
+        colours[np.ptp(means, axis=1) == 0] = _TIE
+        self._backdrop[...] = colours.reshape(side, side, 3).repeat(_CELL, axis=0).repeat(_CELL, axis=1)
+
+    def _stamp(self, image: np.ndarray, contexts: np.ndarray, colours: np.ndarray, width: int) -> None:
+        spread = np.arange(len(contexts))[:, None] * [0.7548776662, 0.5698402910] % 1  # evenly scattered
+        if self._task.n_states is not None:
+            spread[:, 0] = (contexts + spread[:, 0]) / self._task.n_states
+        else:
+            spread[:, : len(self._columns)] = contexts[:, self._columns]
+        across, up = (spread * (_SIZE - width)).astype(np.int64).T
+        for dx, dy in np.ndindex(width, width):
+            image[_SIZE - 1 - up - dy, across + dx] = colours
