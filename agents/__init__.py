@@ -1,10 +1,41 @@
 """Policies for contextual bandits with a source log."""
 
+from agents.adapters.mabwiser import MABWiser
+from agents.adapters.sb3 import A2C, DQN, PPO
+from agents.adapters.scikit_learn import ScikitLearn
+from agents.adapters.vowpal_wabbit import VowpalWabbit
 from agents.base import Agent
+from agents.baselines.grid import UCB, EpsilonGreedy, Thompson
+from agents.baselines.knn_ucb import KNNUCB
+from agents.baselines.linucb import LinUCB
+from agents.baselines.source_greedy import SourceGreedy
 from agents.baselines.uniform import Uniform
+from agents.doubling import Doubling
 from agents.elimination.abse import ABSE
 from agents.elimination.adaptive import AdaptiveTransfer
 from agents.elimination.minimax import MinimaxTransfer
+from agents.elimination.tabular import TabularTransfer
 from agents.registry import make
 
-__all__ = ["ABSE", "AdaptiveTransfer", "Agent", "MinimaxTransfer", "Uniform", "make"]
+__all__ = [
+    "A2C",
+    "ABSE",
+    "DQN",
+    "KNNUCB",
+    "PPO",
+    "UCB",
+    "AdaptiveTransfer",
+    "Agent",
+    "Doubling",
+    "EpsilonGreedy",
+    "LinUCB",
+    "MABWiser",
+    "MinimaxTransfer",
+    "ScikitLearn",
+    "SourceGreedy",
+    "TabularTransfer",
+    "Thompson",
+    "Uniform",
+    "VowpalWabbit",
+    "make",
+]

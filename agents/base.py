@@ -1,14 +1,15 @@
 """The agent interface: write `act` and `update`, and get the rest."""
 
 import copy
+import inspect
 from abc import ABC, abstractmethod
 from numbers import Real
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from agents.keywords import count
+from agents.keywords import count, flag
 from tl_bandit_envs import Task
 
 MAX_REWARD = 1e100
@@ -26,17 +27,26 @@ class Agent(ABC):
 
     suits: ClassVar[tuple[str, ...]] = ("continuous", "tabular")
 
+    _keywords: dict[str, Any]
+
+    def __new__(cls, *arguments: Any, **keywords: Any) -> Self:
+        agent = super().__new__(cls)
+        # With the task and the seed, these build the agent again.
+        names = list(inspect.signature(cls.__init__).parameters)[2:] if len(arguments) > 1 else []
+        given = dict(zip(names, arguments[1:], strict=False)) | keywords
+        agent._keywords = {name: value for name, value in given.items() if name not in ("task", "seed")}
+        return agent
+
     def __init__(self, task: Task, *, seed: int | None = None, use_source: bool = True) -> None:
         if not isinstance(task, Task):
             raise TypeError(f"an agent needs a Task, such as env.unwrapped.task; got {type(task).__name__}")
-        if not isinstance(use_source, bool):
-            raise TypeError(f"use_source must be True or False, got {use_source!r}")
         self.check_suits(task)
-        self.task = task if use_source else task.without_source()
-        entropy = None if seed is None else count("seed", seed, 0)
-        streams = np.random.SeedSequence(entropy, spawn_key=(_AGENT_STREAM,)).spawn(2)
-        self.rng, self._prediction_rng = map(np.random.default_rng, streams)
+        self.task = task if flag("use_source", use_source) else task.without_source()
+        seeds = np.random.SeedSequence(None if seed is None else count("seed", seed, 0), spawn_key=(_AGENT_STREAM,))
+        self._entropy = seeds.entropy  # the seed that builds this agent again
+        self.rng, self._prediction_rng = map(np.random.default_rng, seeds.spawn(2))
         self._point_shape, self._point = (task.dim,), np.empty(task.context_shape)
+        self._point_values: Any = np.nan  # equal to nothing
 
     def __init_subclass__(cls) -> None:
         # A subclass that changes act or update must not inherit shortcuts that go around them.
@@ -84,6 +94,13 @@ class Agent(ABC):
             Agent._play(rehearsal, checked, table)
         return self._play(checked, table)
 
+    @property
+    def _compiled(self) -> bool:
+        """Whether the agent is ours, with a fast `play` that can be trusted with unpulled rewards."""
+        cls = type(self)
+        ours = cls.__module__.partition(".")[0] in ("agents", "tl_bandit_lab")
+        return ours and cls._play is not Agent._play and not {"act", "update", "play"} & vars(self).keys()
+
     def _play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
         arms = np.empty(len(contexts), np.int64)
         for t, context in enumerate(contexts):
@@ -100,13 +117,17 @@ class Agent(ABC):
 
     def _checked_context(self, context: Any) -> Any:
         """One context, as an int state or a float64 array that the next call may overwrite."""
-        if type(context) is np.ndarray and context.shape == self._point_shape and context.dtype.kind == "f":
-            for value in context.tolist():
-                if not 0.0 <= value <= 1.0:
-                    break
-            else:
-                self._point[...] = context
+        if type(context) is np.ndarray:
+            values = context.tolist()
+            if values == self._point_values:  # `update` mostly gets the context that `act` has just checked
                 return self._point
+            if context.shape == self._point_shape and context.dtype.kind == "f":
+                for value in values:
+                    if not 0.0 <= value <= 1.0:
+                        break
+                else:
+                    self._point[...], self._point_values = context, values
+                    return self._point
         elif type(context) in (int, np.int64) and 0 <= context < (self.task.n_states or 0):
             return int(context)
         if np.shape(context) != self.task.context_shape:

@@ -6,6 +6,8 @@ from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
 
+from tl_bandit_envs import Task
+
 
 def number(name: str, value: Any, low: float = 0, high: float = 1e100, *, positive: bool = False) -> float:
     if not isinstance(value, Real) or isinstance(value, bool):
@@ -24,6 +26,19 @@ def count(name: str, value: Any, low: int = 1, high: float = math.inf) -> int:
     if not low <= int(value) <= high:
         raise ValueError(f"{name} must be from {low:,} to {high:,}, got {value}")
     return int(value)
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise TypeError(f"{name} must be True or False, got {value!r}")
+    return value
+
+
+def noise_level(task: Task, given: float | None) -> float:
+    """The keyword, else the task's, else the most that rewards in [0, 1] can have."""
+    if given is not None:
+        return number("noise", given)
+    return 0.5 if task.noise is None else task.noise
 
 
 def one_of(what: str, value: Any, options: Collection[str], error: type[Exception] = ValueError) -> str:

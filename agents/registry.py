@@ -11,8 +11,22 @@ from tl_bandit_envs import Task
 AGENTS = {
     "alg1": "agents.elimination.minimax:MinimaxTransfer",
     "alg2": "agents.elimination.adaptive:AdaptiveTransfer",
+    "alg3": "agents.elimination.tabular:TabularTransfer",
     "abse": "agents.elimination.abse:ABSE",
     "uniform": "agents.baselines.uniform:Uniform",
+    "ucb": "agents.baselines.grid:UCB",
+    "epsilon-greedy": "agents.baselines.grid:EpsilonGreedy",
+    "thompson": "agents.baselines.grid:Thompson",
+    "linucb": "agents.baselines.linucb:LinUCB",
+    "knn-ucb": "agents.baselines.knn_ucb:KNNUCB",
+    "source-greedy": "agents.baselines.source_greedy:SourceGreedy",
+    "doubling": "agents.doubling:Doubling",
+    "ppo": "agents.adapters.sb3:PPO",
+    "a2c": "agents.adapters.sb3:A2C",
+    "dqn": "agents.adapters.sb3:DQN",
+    "vw": "agents.adapters.vowpal_wabbit:VowpalWabbit",
+    "mabwiser": "agents.adapters.mabwiser:MABWiser",
+    "sklearn": "agents.adapters.scikit_learn:ScikitLearn",
 }
 
 
@@ -23,7 +37,8 @@ def agent_class(agent_id: str) -> type[Agent]:
 def make(id: str, task: Task, seed: int | None = None, **keywords: Any) -> Agent:
     """Build the agent with this id. `tl-bandit list` shows the ids and their keywords."""
     cls = agent_class(id)
-    known = [name for name in inspect.signature(cls).parameters if name != "task"]
-    for name in keywords:
-        one_of(f"{id} keyword", name, known, TypeError)
+    parameters = inspect.signature(cls).parameters
+    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
+        for name in keywords:
+            one_of(f"{id} keyword", name, [known for known in parameters if known != "task"], TypeError)
     return cls(task, seed=seed, **keywords)

@@ -3,6 +3,7 @@
 The exit status is 1 if a target is missed.
 """
 
+import random
 import subprocess
 import sys
 import time
@@ -106,7 +107,53 @@ def scaling():
     yield "megabytes at d = 20, the whole process", max(peak_megabytes("wide_task()")), "<=", 500
 
 
-BENCHMARKS = {function.__name__: function for function in (core, scaling)}
+def vector():
+    def steps(mode):
+        envs, arms = gym.make_vec(ENV, 256, mode, n_source=0), np.zeros(256, np.int64)
+
+        def run():
+            envs.reset(seed=0)
+            for _ in range(2_000):
+                envs.step(arms)
+
+        return run
+
+    native, sync = best_times(steps("vector_entry_point"), steps("sync"), repeats=3)
+    yield "native vector env / SyncVectorEnv, steps a second", sync / native, ">=", 10
+
+
+def rounds_of(n, n_arms):
+    env = gym.make(ENV, n_arms=n_arms)
+    rng = np.random.default_rng(0)
+    contexts = rng.random((n, 2), np.float32)
+    return env.task, list(contexts), (env.mean_rewards(contexts) + rng.normal(0, 0.05, (n, 1))).tolist()
+
+
+def act_and_update(agent, contexts, rewards):
+    for context, row in zip(contexts, rewards, strict=True):
+        arm = agent.act(context)
+        agent.update(context, arm, row[arm])
+
+
+def vowpal_wabbit():
+    """The library at its quickest: called directly, on one grid cell as its feature, made outside the clock."""
+    from vowpalwabbit import Workspace
+
+    task, contexts, rewards = rounds_of(STEPS, n_arms=2)
+    features = [f"| c{int(x * 16)}_{int(y * 16)}" for x, y in contexts]
+
+    def theirs():
+        model = Workspace("--cb_explore 2 --quiet")
+        for line, row in zip(features, rewards, strict=True):
+            probabilities = model.predict(line)
+            arm = int(random.random() > probabilities[0])
+            model.learn(f"{arm + 1}:{-row[arm]}:{probabilities[arm]} {line}")
+
+    ours, other = best_times(lambda: act_and_update(agents.MinimaxTransfer(task), contexts, rewards), theirs, repeats=3)
+    yield "Algorithm 1 / Vowpal Wabbit --cb_explore, rounds a second", other / ours, ">=", 8
+
+
+BENCHMARKS = {function.__name__: function for function in (core, scaling, vector, vowpal_wabbit)}
 
 if __name__ == "__main__":
     missed = False

@@ -6,12 +6,25 @@ from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
+import pytest
 
 from tl_bandit_envs import SourceData, Task
 
 ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"
 PAPER = "TLContextualBandit-v0"
+
+
+LIBRARIES = dict.fromkeys(["ppo", "a2c", "dqn"], "stable_baselines3") | {
+    "vw": "vowpalwabbit",
+    "mabwiser": "mabwiser",
+    "sklearn": "sklearn",
+}
+
+
+def skip_without_library(agent_id):
+    if agent_id in LIBRARIES:
+        pytest.importorskip(LIBRARIES[agent_id])
 
 
 def small_env(env_id=PAPER, **keywords):

@@ -1,8 +1,10 @@
 """Running and reporting: trials, comparisons, results and plots."""
 
 from tl_bandit_lab import shadowing  # noqa: F401  (first, so that its message comes before any other)
+from tl_bandit_lab.checker import check_agent
 from tl_bandit_lab.comparison import compare
+from tl_bandit_lab.partition_plot import plot_partition
 from tl_bandit_lab.results import Results
 from tl_bandit_lab.trial import AgentError, Trial, run_trial
 
-__all__ = ["AgentError", "Results", "Trial", "compare", "run_trial"]
+__all__ = ["AgentError", "Results", "Trial", "check_agent", "compare", "plot_partition", "run_trial"]

@@ -54,10 +54,7 @@ def run_trial(env: gym.Env[Any, Any], agent: Any, seed: int | None = 0, loop: st
 
 
 def is_compiled(agent: Any) -> bool:
-    """Whether the agent is ours and can be trusted with a table that holds unpulled rewards."""
-    cls = type(agent)
-    ours = cls.__module__.partition(".")[0] in ("agents", "tl_bandit_lab") and isinstance(agent, Agent)
-    return ours and cls._play is not Agent._play and not {"act", "update", "play"} & vars(agent).keys()
+    return isinstance(agent, Agent) and agent._compiled
 
 
 def episode_blocks(env: BanditEnv, seed: int | None) -> Iterator[Block]:

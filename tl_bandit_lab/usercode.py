@@ -3,6 +3,8 @@
 import functools
 import hashlib
 import importlib
+import io
+import marshal
 import os
 import sys
 import sysconfig
@@ -72,11 +74,11 @@ def pack(thing: Any) -> bytes:
     for _ in _describe(thing, reached):
         pass
     names = {_home(item) for item in reached.values()} - cloudpickle.list_registry_pickle_by_value()
-    modules = [sys.modules[name] for name in names if name in sys.modules and _is_users(name)]
+    modules = [sys.modules[name] for name in names if name in sys.modules and is_users(name)]
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return cloudpickle.dumps(thing)
+        return _dumps(thing)
     except Exception:
         pass  # by name may still work, where the workers can import the module
     finally:
@@ -85,9 +87,23 @@ def pack(thing: Any) -> bytes:
     try:
         if any(name.startswith(_FILE_PREFIX) for name in names):
             raise TypeError("its file keeps a global that cannot be pickled")
-        return cloudpickle.dumps(thing)
+        return _dumps(thing)
     except Exception as error:
         raise ValueError(f"an agent or problem cannot be sent to workers ({error}); use one worker") from error
+
+
+class _Pickler(cloudpickle.Pickler):
+    def reducer_override(self, thing: Any) -> Any:
+        # cloudpickle drops file names from code, and a worker's traceback needs them.
+        if isinstance(thing, types.CodeType):
+            return marshal.loads, (marshal.dumps(thing),)
+        return super().reducer_override(thing)
+
+
+def _dumps(thing: Any) -> bytes:
+    buffer = io.BytesIO()
+    _Pickler(buffer).dump(thing)
+    return buffer.getvalue()
 
 
 def _home(thing: Any) -> str:
@@ -95,7 +111,7 @@ def _home(thing: Any) -> str:
 
 
 @functools.cache
-def _is_users(module_name: str) -> bool:
+def is_users(module_name: str) -> bool:
     if module_name.partition(".")[0] in (*_OUR_PACKAGES, *sys.stdlib_module_names):
         return False
     path = getattr(sys.modules.get(module_name), "__file__", None) or ""
@@ -133,14 +149,12 @@ def _parts(thing: Any) -> list[Any]:
         return [thing.fget, thing.fset]
     if isinstance(thing, type | types.FunctionType | types.ModuleType | types.BuiltinFunctionType):
         name = [_home(thing), thing.__name__]
-        return name + _users_parts(thing) if _is_users(_home(thing)) else name
+        return name + _users_parts(thing) if is_users(_home(thing)) else name
     if hasattr(thing, "__wrapped__"):  # static and class methods, caches, compiled functions
         return [thing.__wrapped__]
     if hasattr(thing, "to_csv"):
         return [thing.to_csv()]
-    inspectable = (
-        _is_users(_home(type(thing))) or hasattr(thing, "get_params") or hasattr(thing, "__dataclass_fields__")
-    )
+    inspectable = is_users(_home(type(thing))) or hasattr(thing, "get_params") or hasattr(thing, "__dataclass_fields__")
     return [type(thing), getattr(thing, "__dict__", None) if inspectable else None]
 
 

@@ -9,7 +9,7 @@ from agents.baselines.uniform import uniform_arms
 from agents.elimination.binned import SIDES, BinnedAgent, level_table
 from agents.elimination.constants import Constants
 from agents.elimination.minimax import learn_at, open_bin, open_child, play_rounds
-from agents.elimination.smoothness import lepski_estimate, plan_estimate
+from agents.elimination.smoothness import lepski_estimate, multiscale_estimate, plan_estimate, plan_multiscale
 from agents.jit import Direct
 from agents.keywords import number, one_of
 from tl_bandit_envs import Task
@@ -22,7 +22,7 @@ class AdaptiveTransfer(BinnedAgent):
         constants, confidence, noise, holder_constant: as in MinimaxTransfer.
         beta_bounds, gamma_bound: what is known of β and γ.
         c1, c2: Procedure 2's constants, for its sample size and its downward correction.
-        estimator: "paper" for Procedure 2.
+        estimator: "paper" for Procedure 2, or "multiscale" for a slope across levels, which tracks β far better.
 
     Attributes:
         beta_hat: the estimate, or None while the uniform pulls last.
@@ -51,7 +51,7 @@ class AdaptiveTransfer(BinnedAgent):
         preset, source = Constants(task, constants), self.task.source
         self._scale = preset.scale(confidence, noise)
         self._holder_constant = preset.holder_constant(holder_constant)
-        self._estimator = one_of("estimator", estimator, ("paper",))
+        self._estimator = one_of("estimator", estimator, ("paper", "multiscale"))
         self._beta_bounds = _checked_bounds(beta_bounds)
         self._plan = plan_estimate(
             n_arms=task.n_arms,
@@ -63,10 +63,12 @@ class AdaptiveTransfer(BinnedAgent):
             c1=number("c1", c1, positive=True),
             c2=number("c2", c2),
         )
+        if estimator == "multiscale":
+            self._plan = plan_multiscale(self._plan, task.horizon, len(source))
         self.beta_hat: float | None = None
         used = self._plan.samples
         if self._plan.from_source:
-            self._start(source.contexts[:used], source.arms[:used], source.rewards[:used], first_row=used)
+            self._start(source.contexts[:used], source.arms[:used], source.rewards[:used])
         else:
             self._pulls = np.zeros((used, task.context_shape[0] + 2))  # rows of (context..., arm, reward)
             self._n_pulls = 0
@@ -104,11 +106,15 @@ class AdaptiveTransfer(BinnedAgent):
         pulls[self._n_pulls : self._n_pulls + len(rows)] = rows
         self._n_pulls += len(rows)
         if self._n_pulls == len(pulls):
-            self._start(pulls[:, :-2], pulls[:, -2], pulls[:, -1], first_row=0)
+            self._start(pulls[:, :-2], pulls[:, -2], pulls[:, -1])
 
-    def _start(self, contexts: np.ndarray, arms: np.ndarray, rewards: np.ndarray, first_row: int) -> None:
-        """Estimate β from these samples, and leave the source from `first_row` on for the decisions."""
-        self.beta_hat = float(np.clip(lepski_estimate(self._plan, contexts, arms, rewards), *self._beta_bounds))
+    def _start(self, contexts: np.ndarray, arms: np.ndarray, rewards: np.ndarray) -> None:
+        """Estimate β from these samples, and open the first bin."""
+        if self._estimator == "paper":
+            estimate = lepski_estimate(self._plan, contexts, arms, rewards)
+        else:
+            estimate = multiscale_estimate(contexts, arms, rewards)
+        self.beta_hat = float(np.clip(estimate, *self._beta_bounds))
         (dim,), horizon = self.task.context_shape, self.task.horizon
         levels = level_table(
             scale=self._scale,
@@ -116,7 +122,9 @@ class AdaptiveTransfer(BinnedAgent):
             visits=horizon * SIDES**dim,
             evidence=max(len(self.task.source), horizon) * SIDES ** (dim + 2 * self.beta_hat),
         )
-        self._plant(levels, source_rows=slice(first_row, None))
+        # Procedure 2's rows are kept apart from the decisions, as its proof needs.
+        set_aside = self._plan.samples if self._plan.from_source and self._estimator == "paper" else 0
+        self._plant(levels, source_rows=slice(set_aside, None))
 
 
 def _checked_bounds(bounds: Any) -> tuple[float, float]:

@@ -1,6 +1,6 @@
 """The Python side of the agents that keep a partition: checks, storage, and calls into their kernels."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,13 @@ from agents.elimination.procedure import ARM, BIN, GEOMETRY, best_arm, take_turn
 from agents.jit import Direct, compiled
 
 SIDES = 0.5 ** np.arange(MAX_LEVEL + 1)  # |B| at each level
+
+
+class Bin(NamedTuple):
+    corner: tuple[float, ...]  # the one nearest the origin
+    side: float
+    arms: tuple[int, ...]  # those still active
+    split: bool
 
 
 def level_table(*, scale: float, bias: np.ndarray, visits: np.ndarray, evidence: Any = 0.0) -> np.ndarray:
@@ -60,6 +67,21 @@ class BinnedAgent(Agent):
         x, arm, reward = self._checked_outcome(context, arm, reward)
         while (b := self._learn_at(x, arm, reward, self._bins, self._arms)) < 0:
             self._grow(x, ~b)
+
+    def partition(self) -> list[Bin]:
+        """Every bin created so far, parents before their children. Those not `split` are in use."""
+        if not hasattr(self, "_bins"):  # Algorithm 2, before its estimate
+            return [Bin((0.0,) * len(self._point), 1.0, tuple(range(self.task.n_arms)), False)]
+        bins, axes = self._bins[: self._n_bins], np.arange(len(self._point))
+        parent_corners, listed = np.zeros((len(bins), len(axes))), []
+        for b, record in enumerate(bins):
+            side = float(SIDES[record["level"]])
+            corner = parent_corners[b] + side * ((record["orthant"] >> axes) & 1)
+            parent_corners[record["siblings"]] = parent_corners[b].copy()
+            parent_corners[record["children"]] = corner
+            active = np.flatnonzero(self._arms["active"][b])
+            listed.append(Bin(tuple(corner.tolist()), side, tuple(active.tolist()), bool(record["split"])))
+        return listed
 
     def _play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
         pulled = np.empty(len(contexts), np.int64)

@@ -3,7 +3,7 @@
 U = max(confidence · 4 · noise · sqrt(2 · log⁺(...) / n),  2 · holder_constant · |B|^β)
 """
 
-from agents.keywords import number, one_of
+from agents.keywords import noise_level, number, one_of
 from tl_bandit_envs import Task
 
 _ASSUMED = {"beta": 1.0, "gamma": 0.0, "kappa": 1.0}
@@ -20,9 +20,9 @@ class Constants:
         """confidence · 4 · noise. The theory's value is the 2 printed in the paper."""
         if confidence is None:
             confidence = 1.0 if self._theory else 0.25
-        if noise is None:
-            noise = 0.5 if self._theory or self._task.noise is None else self._task.noise
-        return number("confidence", confidence, positive=True) * 4 * number("noise", noise)
+        if noise is None and self._theory:
+            noise = 0.5
+        return number("confidence", confidence, positive=True) * 4 * noise_level(self._task, noise)
 
     def holder_constant(self, given: float | None) -> float:
         if given is None:

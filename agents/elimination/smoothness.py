@@ -1,4 +1,4 @@
-"""Estimates of the smoothness β: Procedure 2 of the paper."""
+"""Estimates of the smoothness β: Procedure 2 of the paper, and a slope across levels."""
 
 import math
 from typing import NamedTuple
@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.elimination.partition import MAX_LEVEL
+
+_FINEST_LEVEL = 20
 
 
 class Plan(NamedTuple):
@@ -60,6 +62,40 @@ def lepski_estimate(plan: Plan, contexts: np.ndarray, arms: np.ndarray, rewards:
     n_parts = 2.0 ** (contexts.shape[1] * (plan.fine_level - plan.coarse_level))
     b = np.abs(coarse_means[np.bincount(parent) < n_parts]).max(initial=b)
     return math.inf if b == 0 else -math.log2(b) / plan.coarse_level - plan.correction
+
+
+def plan_multiscale(paper: Plan, horizon: int, n_source: int) -> Plan:
+    """A slope needs many samples: the whole log unless it is short, or else n_Q^(2/3) uniform pulls."""
+    pulls = min(math.ceil(horizon ** (2 / 3)), horizon // 2)
+    return paper._replace(from_source=n_source >= pulls, samples=max(n_source, pulls))
+
+
+def multiscale_estimate(contexts: np.ndarray, arms: np.ndarray, rewards: np.ndarray) -> float:
+    """β before clipping. The variance that halving the bins of side h explains falls like h^2β.
+
+    That variance is the drop in the unbiased within-bin variance from one level to the next, so the noise cancels.
+    """
+    n, explained = len(arms), []
+    bins, within = _within_variance(contexts, arms, rewards, 0)
+    for level in range(1, _FINEST_LEVEL):
+        finer_bins, finer_within = _within_variance(contexts, arms, rewards, level)
+        if not bins < finer_bins <= n / 2:
+            break
+        chance = finer_within * math.sqrt(2 * (finer_bins - bins)) / (n - finer_bins)  # the drop's standard error
+        if level > 2 and within - finer_within < 4 * chance:
+            break
+        explained.append(max(within - finer_within, chance, 1e-300))
+        bins, within = finer_bins, finer_within
+    # The coarsest levels see the functions' overall shape, not their roughness.
+    tail = explained[max(0, min(2, len(explained) - 2)) :]
+    return math.inf if len(tail) < 2 else -float(np.polyfit(range(len(tail)), np.log2(tail), 1)[0]) / 2
+
+
+def _within_variance(contexts: np.ndarray, arms: np.ndarray, rewards: np.ndarray, level: int) -> tuple[int, float]:
+    """How many (arm, bin) pairs have rows, and the pooled variance of the rewards around their means."""
+    labels = bin_labels(contexts, arms, level)
+    means = np.bincount(labels, rewards) / np.bincount(labels)
+    return len(means), float(np.sum((rewards - means[labels]) ** 2)) / max(len(labels) - len(means), 1)
 
 
 def bin_labels(contexts: np.ndarray, arms: np.ndarray, level: int) -> np.ndarray:

@@ -7,20 +7,24 @@ import pytest
 
 import agents
 from agents.registry import AGENTS, agent_class
-from tests.support import act_and_update, random_case
+from tests.support import act_and_update, random_case, skip_without_library
 from tl_bandit_envs import SourceData, Task
 
 CASES = [(agent_id, kind) for agent_id in AGENTS for kind in agent_class(agent_id).suits]
 
+# Small enough that restarts and training steps fall inside these short runs.
+QUICK = {"doubling": {"first_horizon": 50}, "ppo": {"n_steps": 64, "n_epochs": 2}, "dqn": {"pretrain_steps": 5}}
+
 
 class Case:
     def __init__(self, agent_id, kind):
+        skip_without_library(agent_id)
         self.id = agent_id
         self.size = {"n_states": 5} if kind == "tabular" else {"dim": 2}
         self.task, self.contexts, self.rewards = random_case(1, **self.size)
 
     def agent(self, task=None, seed=0, **keywords):
-        return agents.make(self.id, task or self.task, seed=seed, **keywords)
+        return agents.make(self.id, task or self.task, seed=seed, **QUICK.get(self.id, {}), **keywords)
 
     def arms(self, agent=None, start=0):
         return act_and_update(agent or self.agent(), self.contexts[start:], self.rewards[start:])
@@ -63,7 +67,7 @@ def test_an_arm_missing_from_the_log_gets_tried(case):
     for rows in (source.arms != 2, source.arms < 0):
         log = SourceData(source.contexts[rows], source.arms[rows], source.rewards[rows])
         agent = case.agent(Task(n_arms=3, horizon=200, source=log, noise=0.05, **case.size))
-        assert set(case.arms(agent)) == {0, 1, 2}
+        assert set(case.arms(agent)) >= {0, 1, 2} - set(log.arms)
 
 
 def test_negative_rewards_work(case):
@@ -71,7 +75,7 @@ def test_negative_rewards_work(case):
     contexts = np.concatenate([case.contexts] * 10)
     rewards = np.array([-2.5, -0.5, -1.5]) + np.random.default_rng(0).normal(0, 0.05, (2000, 3))
     share = (case.agent(task).play(contexts, rewards)[1000:] == 1).mean()
-    assert share == pytest.approx(1 / 3, abs=0.05) if case.id == "uniform" else share > 0.5
+    assert share == pytest.approx(1 / 3, abs=0.05) if case.id in ("uniform", "source-greedy") else share > 0.5
 
 
 def test_feedback_may_be_late_and_for_any_arm(case):

@@ -13,7 +13,7 @@ from tl_bandit_lab import compare
 
 
 @pytest.mark.parametrize("loop", [act_and_update, agents.Agent.play], ids=["act", "play"])
-@pytest.mark.parametrize("name", ["alg1", "alg1_no_source", "alg2", "abse"])
+@pytest.mark.parametrize("name", ["alg1", "alg1_no_source", "alg2", "alg3", "abse"])
 def test_trace(name, loop):
     trace = np.load(FIXTURES / "traces" / f"{name}.npz")
     setup = json.loads(str(trace["setup"]))

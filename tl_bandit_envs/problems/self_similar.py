@@ -13,8 +13,8 @@ _FREQUENCIES = 0.7 * 2 ** (np.arange(26) / 2)
 class SelfSimilar(Problem):
     """Each arm is a Weierstrass-like sum of plane waves, with random directions and phases.
 
-    f_k(x) = ½ + Σ_j a_j cos 2π(ω_j u_kj · x + φ_kj), where a_j ∝ ω_j^-β and Σ a_j = ½. Only `n_relevant`
-    columns matter. The target is uniform, and on those columns the source has density ∝ ‖x - ½‖∞^γ.
+    f_k(x) = ½ + Σ_j a_j cos 2π(ω_j u_kj · x + φ_kj), where a_j ∝ ω_j^-β after the first two, and Σ a_j = ½.
+    Only `n_relevant` columns matter. The target is uniform. On those columns the source has density ∝ ‖x - ½‖∞^γ.
     """
 
     keywords = (*Problem.keywords, "dim", "beta", "gamma", "n_relevant")
@@ -30,7 +30,10 @@ class SelfSimilar(Problem):
         directions = rng.normal(size=(self.n_arms, count, len(_FREQUENCIES)))
         self._waves = directions / np.linalg.norm(directions, axis=1, keepdims=True) * _FREQUENCIES
         self._phases = rng.random((self.n_arms, len(_FREQUENCIES)))
-        self._amplitudes = _FREQUENCIES**-self.beta / (2 * np.sum(_FREQUENCIES**-self.beta))
+        amplitudes = _FREQUENCIES**-self.beta
+        # The two longest waves also carry the slope that still longer ones would, or β near 1 would look rougher.
+        amplitudes[:2] *= np.sqrt(np.sum(4.0 ** ((self.beta - 1) * np.arange(13))))
+        self._amplitudes = amplitudes / (2 * amplitudes.sum())
         self.holder_constant = self._holder_bound()
 
     def source_contexts(self, rng: np.random.Generator, n: int) -> np.ndarray:

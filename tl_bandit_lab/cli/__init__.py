@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from typing import NoReturn
 
-from tl_bandit_lab.cli import compare
+from tl_bandit_lab.cli import check, compare, listing
 
-_COMMANDS = (compare,)
+_COMMANDS = (compare, listing, check)
 
 
 class _Parser(argparse.ArgumentParser):

@@ -1,0 +1,1 @@
+"""Other libraries as agents. Each is imported when its agent is built."""

@@ -1,0 +1,82 @@
+"""What the adapters share."""
+
+import importlib
+from abc import abstractmethod
+from array import array
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from agents.base import Agent
+
+_ACT = -1  # in the journal's arm column
+
+
+def require(module: str, extra: str) -> ModuleType:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f'this agent needs the extra "{extra}" ({error}). In the clone, run: pip install ".[{extra}]"'
+        ) from error
+
+
+class Adapter(Agent):
+    """An agent over another library's model.
+
+    Such models do not all pickle, and none has a file format free of code. So the agent keeps a journal of its
+    calls, and a copy is made by building it anew and repeating them.
+    """
+
+    def __init__(self, task: Any, *, seed: int | None, use_source: bool) -> None:
+        super().__init__(task, seed=seed, use_source=use_source)
+        self._journal = array("d")  # rows of (context..., arm, reward)
+
+    @abstractmethod
+    def _choose(self, x: np.ndarray, rng: np.random.Generator | None) -> int:
+        """The arm for a point or a 0-d state. Without `rng`, leave exploration out."""
+
+    @abstractmethod
+    def _learn(self, x: np.ndarray, arm: int, reward: float) -> None: ...
+
+    def act(self, context: Any) -> int:
+        x = np.array(self._checked_context(context))
+        arm = self._choose(x, self.rng)
+        self._journal.extend([*x.flat, _ACT, 0])
+        return arm
+
+    def update(self, context: Any, arm: int, reward: float) -> None:
+        x, arm, reward = self._checked_outcome(context, arm, reward)
+        x = np.array(x)
+        self._learn(x, arm, reward)
+        self._journal.extend([*x.flat, arm, reward])
+
+    def _predict(self, contexts: np.ndarray, deterministic: bool) -> np.ndarray:
+        rng = None if deterministic else self._prediction_rng
+        return np.array([self._choose(np.asarray(x), rng) for x in contexts], np.int64)
+
+    def _export(self) -> dict[str, Any]:
+        return {"journal": np.array(self._journal).reshape(-1, (self.task.dim or 1) + 2)}
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        for *context, arm, reward in state["journal"].tolist():
+            x = np.reshape(context, self.task.context_shape)
+            self.act(x) if arm == _ACT else self.update(x, int(arm), reward)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuild, (type(self), self.task, self._entropy, self._keywords, self._export())
+
+
+def _rebuild(cls: Any, task: Any, seed: int, keywords: dict[str, Any], state: dict[str, Any]) -> Adapter:
+    agent: Adapter = cls(task, **keywords | {"seed": seed})
+    agent._restore(state)
+    return agent
+
+
+def sample(probabilities: Any, rng: np.random.Generator | None) -> int:
+    """A draw from the probabilities or, without `rng`, the likeliest arm."""
+    if rng is None:
+        return int(np.argmax(probabilities))
+    bounds = np.cumsum(probabilities, dtype=np.float64)
+    return int(bounds[:-1].searchsorted(rng.random() * bounds[-1], side="right"))

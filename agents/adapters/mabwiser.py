@@ -1,0 +1,83 @@
+"""MABWiser's policies (extra `peers`)."""
+
+import copy
+
+import numpy as np
+
+from agents.adapters.base import Adapter, require
+from agents.keywords import count, number, one_of
+from tl_bandit_envs import Task
+
+
+class MABWiser(Adapter):
+    """A `mabwiser.mab.MAB`, kept as `model`.
+
+    Args:
+        policy: "knearest" (UCB1 among the `k` nearest rows) or "linucb".
+        alpha: the weight of the exploration bonus.
+        refit_every: outcomes go to the library in batches of this size, since it copies its history at each.
+    """
+
+    suits = ("continuous",)
+
+    def __init__(
+        self,
+        task: Task,
+        *,
+        seed: int | None = None,
+        use_source: bool = True,
+        policy: str = "knearest",
+        k: int = 50,
+        alpha: float = 0.1,
+        refit_every: int = 50,
+    ) -> None:
+        super().__init__(task, seed=seed, use_source=use_source)
+        library = require("mabwiser.mab", "peers")
+        self._linear = one_of("policy", policy, ("knearest", "linucb")) == "linucb"
+        alpha, self._refit_every = number("alpha", alpha), count("refit_every", refit_every)
+        self._rows_needed = 1 if self._linear else count("k", k)
+        rules = library.LearningPolicy
+        policies = (
+            [rules.LinUCB(alpha)] if self._linear else [rules.UCB1(alpha), library.NeighborhoodPolicy.KNearest(k)]
+        )
+        self.model = library.MAB(list(range(task.n_arms)), *policies, seed=int(self.rng.integers(2**31)))
+        source = self.task.source
+        self._counts = np.bincount(source.arms, minlength=task.n_arms)
+        self._fitted = False
+        self._waiting = [(source.contexts, source.arms, source.rewards)]
+        self._hand_over()
+
+    def _choose(self, x: np.ndarray, rng: np.random.Generator | None) -> int:
+        # The library raises before its first fit.
+        if not self._fitted:
+            return 0 if rng is None else int(rng.integers(self.task.n_arms))
+        if rng is not None and not self._counts.all():
+            return int(self._counts.argmin())
+        scores = np.array(list(self.model.predict_expectations(self._features(x[None])).values()))
+        if rng is not None and not self._linear:
+            scores[scores == 0] = np.inf  # UCB1 scores an arm that no neighbour pulled as 0
+        return int(scores.argmax())
+
+    def _predict(self, contexts: np.ndarray, deterministic: bool) -> np.ndarray:
+        model, self.model = self.model, copy.deepcopy(self.model)  # predictions advance the library's generator
+        try:
+            return super()._predict(contexts, deterministic)
+        finally:
+            self.model = model
+
+    def _learn(self, x: np.ndarray, arm: int, reward: float) -> None:
+        self._counts[arm] += 1
+        self._waiting.append((x[None], np.array([arm]), np.array([reward])))
+        if len(self._waiting) >= self._refit_every:
+            self._hand_over()
+
+    def _hand_over(self) -> None:
+        if self._counts.sum() < self._rows_needed:
+            return
+        contexts, arms, rewards = map(np.concatenate, zip(*self._waiting, strict=True))
+        (self.model.partial_fit if self._fitted else self.model.fit)(arms, rewards, self._features(contexts))
+        self._fitted, self._waiting = True, []
+
+    def _features(self, contexts: np.ndarray) -> np.ndarray:
+        """The library's linear models have no intercept."""
+        return np.column_stack([contexts - 0.5, np.ones(len(contexts))]) if self._linear else contexts

@@ -1,0 +1,83 @@
+"""ε-greedy over any scikit-learn regressor (extra `peers`)."""
+
+from typing import Any
+
+import numpy as np
+
+from agents.adapters.base import Adapter, require
+from agents.keywords import count, number, one_of
+from tl_bandit_envs import Task
+
+
+class ScikitLearn(Adapter):
+    """One copy of the regressor for each arm, fitted on the log and the target's outcomes together.
+
+    Args:
+        regressor: an unfitted regressor or pipeline, or the name of one of scikit-learn's. By default, a tree with
+            10 rows a leaf. Only an agent that was given a name can be saved.
+        parameters: a dict for the regressor's `set_params`.
+        epsilon: the probability of a random arm.
+        min_rows: an arm with fewer rows is pulled first.
+        refit_growth: an arm is refitted when its rows from the target have grown by this share, and by `min_rows`.
+    """
+
+    suits = ("continuous",)
+
+    def __init__(
+        self,
+        task: Task,
+        *,
+        seed: int | None = None,
+        use_source: bool = True,
+        regressor: Any = None,
+        parameters: dict[str, Any] | None = None,
+        epsilon: float = 0.05,
+        min_rows: int = 10,
+        refit_growth: float = 0.25,
+    ) -> None:
+        super().__init__(task, seed=seed, use_source=use_source)
+        self._clone = require("sklearn.base", "peers").clone
+        self._template = self._clone(_regressor(regressor)).set_params(**parameters or {})
+        unseeded = [
+            name for name, value in self._template.get_params().items() if value is None and "random_state" in name
+        ]
+        self._template.set_params(**dict.fromkeys(unseeded, int(self.rng.integers(2**31))))
+        self._epsilon, self._growth = number("epsilon", epsilon, 0, 1), number("refit_growth", refit_growth)
+        self._min_rows = count("min_rows", min_rows)
+        self._seen: list[list[np.ndarray]] = [[] for _ in range(task.n_arms)]  # rows of (context..., reward)
+        self._logged = np.bincount(self.task.source.arms, minlength=task.n_arms)
+        self._due = np.maximum(self._min_rows - self._logged, 0).astype(np.float64)
+        self.models: dict[int, Any] = {}
+        for arm in range(task.n_arms):
+            self._refit_if_due(arm)
+
+    def _choose(self, x: np.ndarray, rng: np.random.Generator | None) -> int:
+        if rng is not None:
+            unfitted = [arm for arm in range(self.task.n_arms) if arm not in self.models]
+            if unfitted or rng.random() < self._epsilon:
+                return int(rng.choice(unfitted or self.task.n_arms))
+        return max(sorted(self.models), key=lambda arm: self.models[arm].predict(x[None])[0], default=0)
+
+    def _learn(self, x: np.ndarray, arm: int, reward: float) -> None:
+        self._seen[arm].append(np.append(x, reward))
+        self._refit_if_due(arm)
+
+    def _refit_if_due(self, arm: int) -> None:
+        seen, source = self._seen[arm], self.task.source
+        if len(seen) >= self._due[arm]:
+            logged = source.arms == arm
+            rows = np.vstack([np.column_stack([source.contexts[logged], source.rewards[logged]]), *seen])
+            self.models[arm] = self._clone(self._template).fit(rows[:, :-1], rows[:, -1])
+            # A few new rows do not repay refitting a long log.
+            self._due[arm] = len(seen) + max(self._min_rows, self._growth * len(seen), self._logged[arm] / 50)
+
+
+def _regressor(regressor: Any) -> Any:
+    if regressor is None:
+        return require("sklearn.tree", "peers").DecisionTreeRegressor(min_samples_leaf=10)
+    if isinstance(regressor, str):
+        known = dict(require("sklearn.utils", "peers").all_estimators("regressor"))
+        return known[one_of("regressor", regressor, known)]()
+    if isinstance(regressor, type) or not (hasattr(regressor, "fit") and hasattr(regressor, "predict")):
+        raise TypeError(f"regressor must be a name or an object with fit and predict, got {regressor!r}")
+    return regressor

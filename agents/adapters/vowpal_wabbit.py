@@ -1,0 +1,81 @@
+"""Vowpal Wabbit's contextual bandit on spline features (extra `peers`)."""
+
+import numpy as np
+
+from agents.adapters.base import Adapter, require, sample
+from agents.adapters.splines import Splines
+from agents.keywords import flag, number, one_of
+from tl_bandit_envs import Task
+
+_LEAST_PROBABILITY = 1e-3  # at 0, the library learns nothing and says nothing
+_CHUNK = 1024
+
+
+class VowpalWabbit(Adapter):
+    """`--cb_explore_adf`, with the features crossed with the arm.
+
+    Args:
+        exploration: "squarecb", with `gamma_scale`, or "epsilon", with `epsilon`.
+        learning_rate, adaptive: the library's `-l` and `--adaptive`.
+        grid, order: knots an axis, and how many columns a feature multiplies (by default two).
+        weighted: weigh a sample by its inverse probability. Otherwise the library is told a constant one.
+        centre: taken off the rewards, since the model starts at 0. By default the log's mean, else 0.5.
+    """
+
+    def __init__(
+        self,
+        task: Task,
+        *,
+        seed: int | None = None,
+        use_source: bool = True,
+        exploration: str = "squarecb",
+        gamma_scale: float = 100.0,
+        epsilon: float = 0.05,
+        learning_rate: float = 0.1,
+        adaptive: bool = False,
+        grid: int = 8,
+        order: int = 2,
+        weighted: bool = False,
+        centre: float | None = None,
+    ) -> None:
+        super().__init__(task, seed=seed, use_source=use_source)
+        source = self.task.source
+        self._splines = None if task.dim is None else Splines(task.dim, grid, order)
+        self._weighted = flag("weighted", weighted)
+        usual = source.rewards.mean() if len(source) else 0.5
+        self._centre = number("centre", usual if centre is None else centre, -1e100)
+        rules = {
+            "squarecb": f"--squarecb --gamma_scale {number('gamma_scale', gamma_scale, positive=True)}",
+            "epsilon": f"--epsilon {number('epsilon', epsilon, 0, 1)}",
+        }
+        self.model = require("vowpalwabbit", "peers").Workspace(
+            f"--cb_explore_adf {rules[one_of('exploration', exploration, rules)]} -q xa --ignore_linear x -b 20 --quiet"
+            f" -l {number('learning_rate', learning_rate, positive=True)}{' --adaptive' * flag('adaptive', adaptive)}"
+        )
+        self._arm_lines = [f"|a arm{arm}" for arm in range(task.n_arms)]
+        known = self._weighted and source.propensities is not None
+        probabilities = np.broadcast_to(source.propensities if known else 1 / task.n_arms, len(source))  # type: ignore[arg-type]
+        for start in range(0, len(source), _CHUNK):
+            for row, shared in enumerate(self._describe(source.contexts[start : start + _CHUNK]), start):
+                self._teach(shared, source.arms[row], source.rewards[row], probabilities[row])
+
+    def _choose(self, x: np.ndarray, rng: np.random.Generator | None) -> int:
+        return sample(self._probabilities(*self._describe(x[None])), rng)
+
+    def _learn(self, x: np.ndarray, arm: int, reward: float) -> None:
+        (shared,) = self._describe(x[None])
+        self._teach(shared, arm, reward, self._probabilities(shared)[arm] if self._weighted else 1 / self.task.n_arms)
+
+    def _probabilities(self, shared: str) -> list[float]:
+        return self.model.predict([shared, *self._arm_lines])
+
+    def _teach(self, shared: str, arm: int, reward: float, probability: float) -> None:
+        lines = self._arm_lines.copy()
+        lines[arm] = f"0:{self._centre - reward:.7g}:{max(probability, _LEAST_PROBABILITY):.7g} {lines[arm]}"  # a cost
+        self.model.learn([shared, *lines])
+
+    def _describe(self, contexts: np.ndarray) -> list[str]:
+        if self._splines is None:
+            return [f"shared |x state{state}" for state in contexts]
+        numbers, values = (part.tolist() for part in self._splines(contexts))
+        return ["shared |x " + " ".join(map("f{}:{:.5f}".format, *row)) for row in zip(numbers, values, strict=True)]

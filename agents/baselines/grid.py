@@ -1,0 +1,150 @@
+"""Classic bandit rules, run apart in each cell of a fixed grid or each state. UCB has a single cell."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from agents.jit import Direct, compiled
+from agents.kernel_agent import KernelAgent, as_points
+from agents.keywords import count, noise_level, number
+from tl_bandit_envs import Task
+
+MAX_TABLE = 20_000_000  # cells × arms
+_UCB, _EPSILON_GREEDY, _THOMPSON = range(3)
+_SETTINGS = np.dtype([("rule", "i8"), ("exploration", "f8"), ("stretch", "f8"), ("bins", "i8")])
+_TALLY = np.dtype([("count", "f8"), ("sum", "f8")])
+
+
+@compiled
+def cell_of(x: np.ndarray, settings: Any) -> int:
+    cell = 0
+    for value in x:
+        cell = cell * settings["bins"] + min(int(value * settings["stretch"]), settings["bins"] - 1)
+    return cell
+
+
+@compiled
+def choose(x: np.ndarray, explore: bool, draws: np.ndarray, settings: np.ndarray, table: np.ndarray) -> int:
+    rule, exploration = settings[0]["rule"], settings[0]["exploration"]
+    arms = table[cell_of(x, settings[0])]
+    if explore and rule == _EPSILON_GREEDY and draws[0] < exploration:
+        return int(draws[1] * len(arms))
+    samples = 0.0
+    for k in range(len(arms)):
+        if explore and arms[k]["count"] == 0:
+            return k
+        samples += arms[k]["count"]
+
+    best, best_score = 0, -math.inf
+    for k in range(len(arms)):
+        n = arms[k]["count"]
+        score = arms[k]["sum"] / n if n else -math.inf
+        if explore and rule == _UCB:
+            score += exploration * math.sqrt(2 * math.log(samples) / n)
+        elif explore and rule == _THOMPSON:
+            score += exploration * draws[k] / math.sqrt(n)
+        if score > best_score:
+            best, best_score = k, score
+    return best
+
+
+@compiled
+def learn(x: np.ndarray, arm: int, reward: float, settings: np.ndarray, table: np.ndarray) -> None:
+    tally = table[cell_of(x, settings[0]), arm]
+    tally["count"] += 1
+    tally["sum"] += reward
+
+
+@compiled
+def learn_all(
+    contexts: np.ndarray, arms: np.ndarray, rewards: np.ndarray, settings: np.ndarray, table: np.ndarray
+) -> None:
+    for t in range(len(arms)):
+        learn(contexts[t], arms[t], rewards[t], settings, table)
+
+
+@compiled
+def play_rounds(
+    contexts: np.ndarray,
+    rewards: np.ndarray,
+    draws: np.ndarray,
+    pulled: np.ndarray,
+    settings: np.ndarray,
+    table: np.ndarray,
+) -> None:
+    for t in range(len(contexts)):
+        pulled[t] = arm = choose(contexts[t], True, draws[t], settings, table)
+        learn(contexts[t], arm, rewards[t, arm], settings, table)
+
+
+class _GridAgent(KernelAgent):
+    """In each cell, an arm with no sample goes first. The log counts like the target's own samples."""
+
+    _choose, _learn, _play_rounds = Direct(choose), Direct(learn), Direct(play_rounds)
+
+    def _lay_grid(self, rule: int, exploration: float, bins: int | None) -> None:
+        task, source = self.task, self.task.source
+        dim = task.dim or 1
+        if bins is None:
+            bins = task.n_states or _default_bins(dim, (task.horizon + len(source)) / task.n_arms, task.n_arms)
+        elif task.n_states is not None and bins != 1:
+            raise ValueError("bins is for continuous contexts: a tabular task has a cell for each state")
+        if count("bins", bins) ** dim * task.n_arms > MAX_TABLE:
+            raise ValueError(f"{bins:,}^{dim} cells × {task.n_arms} arms is past the limit of {MAX_TABLE:,}")
+        settings = np.array([(rule, exploration, 1 if task.n_states else bins, bins)], _SETTINGS)
+        self._state = settings, np.zeros((bins**dim, task.n_arms), _TALLY)
+        learn_all(as_points(source.contexts), source.arms, source.rewards, *self._state)
+
+
+def _default_bins(dim: int, samples: float, n_arms: int) -> int:
+    """The rate-optimal side for Lipschitz means."""
+    return max(1, min(round(samples ** (1 / (dim + 2))), int((MAX_TABLE / n_arms) ** (1 / dim))))
+
+
+class UCB(_GridAgent):
+    """UCB1, blind to the context: mean + 2 · noise · sqrt(2 log t / n). By default `noise` is the task's, else 0.5."""
+
+    def __init__(
+        self, task: Task, *, seed: int | None = None, use_source: bool = True, noise: float | None = None
+    ) -> None:
+        super().__init__(task, seed=seed, use_source=use_source)
+        self._lay_grid(_UCB, 2 * noise_level(task, noise), bins=1)
+
+
+class EpsilonGreedy(_GridAgent):
+    """A random arm with probability `epsilon`, else the cell's best mean. The grid has `bins` cells an axis."""
+
+    _draws_a_round = 2
+
+    def __init__(
+        self,
+        task: Task,
+        *,
+        seed: int | None = None,
+        use_source: bool = True,
+        epsilon: float = 0.05,
+        bins: int | None = None,
+    ) -> None:
+        super().__init__(task, seed=seed, use_source=use_source)
+        self._lay_grid(_EPSILON_GREEDY, number("epsilon", epsilon, 0, 1), bins)
+
+
+class Thompson(_GridAgent):
+    """Gaussian Thompson sampling in each cell, from a flat prior. The grid has `bins` cells an axis."""
+
+    def __init__(
+        self,
+        task: Task,
+        *,
+        seed: int | None = None,
+        use_source: bool = True,
+        noise: float | None = None,
+        bins: int | None = None,
+    ) -> None:
+        super().__init__(task, seed=seed, use_source=use_source)
+        self._draws_a_round = task.n_arms
+        self._lay_grid(_THOMPSON, noise_level(task, noise), bins)
+
+    def _draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+        return rng.standard_normal(shape)

@@ -1,0 +1,109 @@
+"""k-nearest-neighbour UCB (Reeve, Mellor and Brown, 2018)."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from agents.baselines.neighbours import FOUND, MAX_HALVINGS, NODE, insert, nearest
+from agents.jit import Direct, compiled
+from agents.kernel_agent import KernelAgent
+from agents.keywords import count, noise_level, number
+from tl_bandit_envs import Task
+
+_SETTINGS = np.dtype([("theta", "f8"), ("phi", "f8"), ("n_arms", "i8"), ("samples", "i8"), ("n_nodes", "i8")])
+
+
+@compiled
+def choose(
+    x: np.ndarray, explore: bool, draws: np.ndarray, settings: Any, nodes: Any, points: Any, found: Any, stack: Any
+) -> int:
+    """Each arm uses the k neighbours whose uncertainty, sqrt(θ log t / k) + φ · their radius, is least."""
+    theta_log_t = settings[0]["theta"] * math.log(settings[0]["samples"] + 1)
+    best, best_score = 0, -math.inf
+    for arm in range(settings[0]["n_arms"]):
+        k = total = 0.0
+        mean, uncertainty = -math.inf, math.inf
+        for neighbour in found[: nearest(x, arm, nodes, points, found, stack)]:
+            k += nodes[neighbour["node"]]["count"]
+            total += nodes[neighbour["node"]]["sum"]
+            candidate = math.sqrt(theta_log_t / k) + settings[0]["phi"] * neighbour["distance"]
+            if candidate < uncertainty:
+                mean, uncertainty = total / k, candidate
+        if explore and k == 0:
+            return arm
+        score = mean + uncertainty if explore else mean
+        if score > best_score:
+            best, best_score = arm, score
+    return best
+
+
+@compiled
+def learn(
+    x: np.ndarray, arm: int, reward: float, settings: Any, nodes: Any, points: Any, found: Any, stack: Any
+) -> None:
+    node = insert(x, arm, settings[0]["n_nodes"], nodes, points)
+    settings[0]["n_nodes"] += node == settings[0]["n_nodes"]
+    settings[0]["samples"] += 1
+    nodes[node]["count"] += 1
+    nodes[node]["sum"] += reward
+
+
+@compiled
+def learn_all(
+    contexts: Any, arms: Any, rewards: Any, settings: Any, nodes: Any, points: Any, found: Any, stack: Any
+) -> None:
+    for t in range(len(arms)):
+        learn(contexts[t], arms[t], rewards[t], settings, nodes, points, found, stack)
+
+
+@compiled
+def play_rounds(
+    contexts: Any, rewards: Any, draws: Any, pulled: Any, settings: Any, nodes: Any, points: Any, found: Any, stack: Any
+) -> None:
+    for t in range(len(contexts)):
+        pulled[t] = arm = choose(contexts[t], True, draws[t], settings, nodes, points, found, stack)
+        learn(contexts[t], arm, rewards[t, arm], settings, nodes, points, found, stack)
+
+
+class KNNUCB(KernelAgent):
+    """An upper bound from each arm's nearest samples, with their number chosen anew at every context.
+
+    Args:
+        theta: weighs the noise. By default, a quarter of the task's noise squared.
+        phi: weighs the distance to the farthest neighbour used.
+        max_neighbours: the most distinct contexts that an arm looks at, which bounds the work in a round.
+    """
+
+    suits = ("continuous",)
+    _choose, _learn, _play_rounds = Direct(choose), Direct(learn), Direct(play_rounds)
+
+    def __init__(
+        self,
+        task: Task,
+        *,
+        seed: int | None = None,
+        use_source: bool = True,
+        theta: float | None = None,
+        phi: float = 0.5,
+        max_neighbours: int = 64,
+    ) -> None:
+        super().__init__(task, seed=seed, use_source=use_source)
+        (dim,), source, roots = task.context_shape, self.task.source, task.n_arms
+        theta = noise_level(task, None) ** 2 / 4 if theta is None else number("theta", theta)
+        self._state = (
+            np.array([(theta, number("phi", phi), task.n_arms, 0, roots)], _SETTINGS),
+            np.zeros(roots, NODE),
+            np.zeros((roots, dim)),
+            np.zeros(count("max_neighbours", max_neighbours, 1, 10_000), FOUND),
+            np.zeros(MAX_HALVINGS * dim + 2, FOUND),
+        )
+        self._reserve(len(source))
+        learn_all(source.contexts, source.arms, source.rewards, *self._state)
+
+    def _reserve(self, rounds: int) -> None:
+        settings, nodes, points, *scratch = self._state
+        if settings["n_nodes"][0] + rounds > len(nodes):
+            extra = max(rounds, len(nodes) // 2)
+            grown = np.concatenate([nodes, np.zeros(extra, NODE)]), np.pad(points, ((0, extra), (0, 0)))
+            self._state = (settings, *grown, *scratch)

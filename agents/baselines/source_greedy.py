@@ -1,0 +1,74 @@
+"""A policy fitted on the source alone: what the log is worth with no learning in the target."""
+
+from typing import Any
+
+import numpy as np
+
+from agents.base import Agent
+from agents.baselines.uniform import uniform_arms
+from agents.keywords import count
+from tl_bandit_envs import Task
+
+_CHUNK = 4096
+
+
+class SourceGreedy(Agent):
+    """Pulls the arm whose nearest source rows paid most, and never learns.
+
+    An arm with n rows uses `neighbours` of them: by default n^(2 / (d + 2)), and at most 32. On a tabular task it
+    uses the state's rows. An arm with no rows keeps the share of pulls that uniform play would give it.
+    """
+
+    def __init__(
+        self, task: Task, *, seed: int | None = None, use_source: bool = True, neighbours: int | None = None
+    ) -> None:
+        super().__init__(task, seed=seed, use_source=use_source)
+        neighbours = None if neighbours is None else count("neighbours", neighbours, 1, 10_000)
+        source = self.task.source
+        logs = [(source.contexts[source.arms == arm], source.rewards[source.arms == arm]) for arm in range(task.n_arms)]
+        self._models = [_StateMeans(*log) if task.dim is None else _NeighbourMeans(*log, neighbours) for log in logs]
+
+    def act(self, context: Any) -> int:
+        return int(self._arms(np.array([self._checked_context(context)]), self.rng)[0])
+
+    def update(self, context: Any, arm: int, reward: float) -> None:
+        self._checked_outcome(context, arm, reward)
+
+    def _play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
+        return self._arms(contexts, self.rng)
+
+    def _predict(self, contexts: np.ndarray, deterministic: bool) -> np.ndarray:
+        return self._arms(contexts, None if deterministic else self._prediction_rng)
+
+    def _arms(self, contexts: np.ndarray, rng: np.random.Generator | None) -> np.ndarray:
+        arms = np.empty(len(contexts), np.int64)
+        for start in range(0, len(contexts), _CHUNK):
+            means = np.stack([model(contexts[start : start + _CHUNK]) for model in self._models], axis=1)
+            chosen = means.argmax(axis=1)
+            if rng is not None:
+                drawn = uniform_arms(rng, self.task.n_arms, len(means))
+                chosen = np.where(np.isinf(means[np.arange(len(means)), drawn]), drawn, chosen)
+            arms[start : start + _CHUNK] = chosen
+        return arms
+
+
+class _NeighbourMeans:
+    def __init__(self, contexts: np.ndarray, rewards: np.ndarray, k: int | None) -> None:
+        from scipy.spatial import KDTree
+
+        default = min(32, round(len(rewards) ** (2 / (contexts.shape[1] + 2))))
+        self._tree, self._rewards, self._k = KDTree(contexts), rewards, min(k or default, len(rewards))
+
+    def __call__(self, contexts: np.ndarray) -> np.ndarray:
+        if self._k == 0:
+            return np.full(len(contexts), -np.inf)
+        return self._rewards[self._tree.query(contexts, range(1, self._k + 1))[1]].mean(axis=1)
+
+
+class _StateMeans:
+    def __init__(self, states: np.ndarray, rewards: np.ndarray) -> None:
+        seen, labels = np.unique(states, return_inverse=True)
+        self._means = dict(zip(seen.tolist(), np.bincount(labels, rewards) / np.bincount(labels), strict=True))
+
+    def __call__(self, states: np.ndarray) -> np.ndarray:
+        return np.array([self._means.get(state, -np.inf) for state in states.tolist()])

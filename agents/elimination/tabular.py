@@ -1,0 +1,87 @@
+"""Algorithm 3 of Cai, Cai and Li: Procedure 1 in each state, with no bias term and no budget."""
+
+from typing import Any
+
+import numpy as np
+
+from agents.base import Agent
+from agents.elimination.constants import Constants
+from agents.elimination.procedure import ARM, BIN, UNLIMITED, best_arm, radius, record, refresh_lower_bound, take_turn
+from agents.jit import Direct, compiled
+from tl_bandit_envs import Task
+
+MAX_TABLE = 20_000_000  # states × arms
+
+
+@compiled
+def open_states(states: np.ndarray, arms: np.ndarray) -> None:
+    for s in range(len(states)):
+        for arm in arms[s]:
+            arm["radius"] = radius(states[s], arm)
+        refresh_lower_bound(states[s], arms[s])
+
+
+@compiled
+def choose(s: int, states: np.ndarray, arms: np.ndarray) -> int:
+    return take_turn(states[s], arms[s], True)
+
+
+@compiled
+def learn(s: int, arm: int, reward: float, states: np.ndarray, arms: np.ndarray) -> None:
+    record(states[s], arms[s], arm, reward)
+
+
+@compiled
+def play_rounds(
+    contexts: np.ndarray, rewards: np.ndarray, pulled: np.ndarray, states: np.ndarray, arms: np.ndarray
+) -> None:
+    for t in range(len(contexts)):
+        pulled[t] = arm = choose(contexts[t], states, arms)
+        learn(contexts[t], arm, rewards[t, arm], states, arms)
+
+
+class TabularTransfer(Agent):
+    """Algorithm 3: successive elimination in each state, seeded by the log. The keywords are MinimaxTransfer's."""
+
+    suits = ("tabular",)
+    _choose, _learn = Direct(choose), Direct(learn)
+
+    def __init__(
+        self,
+        task: Task,
+        *,
+        seed: int | None = None,
+        use_source: bool = True,
+        constants: str = "practical",
+        confidence: float | None = None,
+        noise: float | None = None,
+    ) -> None:
+        super().__init__(task, seed=seed, use_source=use_source)
+        source, shape = self.task.source, (task.n_states or 0, task.n_arms)
+        if shape[0] * shape[1] > MAX_TABLE:
+            raise ValueError(f"{shape[0]:,} states × {shape[1]} arms is past the limit of {MAX_TABLE:,}")
+        self._states = states = np.zeros(shape[0], BIN)
+        states["scale"] = Constants(task, constants).scale(confidence, noise)
+        states["visits"], states["evidence"] = task.horizon, max(task.horizon, len(source))
+        self._arms = arms = np.zeros(shape, ARM)
+        arms["active"], arms["budget"] = True, UNLIMITED
+        pairs = source.contexts * task.n_arms + source.arms
+        arms["source_rows"] = rows = np.bincount(pairs, minlength=arms.size).reshape(shape)
+        arms["mean"] = np.bincount(pairs, source.rewards, arms.size).reshape(shape) / np.maximum(rows, 1)
+        open_states(states, arms)
+
+    def act(self, context: Any) -> int:
+        return int(self._choose(self._checked_context(context), self._states, self._arms))
+
+    def update(self, context: Any, arm: int, reward: float) -> None:
+        self._learn(*self._checked_outcome(context, arm, reward), self._states, self._arms)
+
+    def _play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
+        pulled = np.empty(len(contexts), np.int64)
+        play_rounds(contexts, rewards, pulled, self._states, self._arms)
+        return pulled
+
+    def _predict(self, contexts: np.ndarray, deterministic: bool) -> np.ndarray:
+        states, arms = self._states, self._arms
+        chosen = [best_arm(arms[s]) if deterministic else take_turn(states[s], arms[s], False) for s in contexts]
+        return np.array(chosen, np.int64)

@@ -1,0 +1,22 @@
+import re
+
+import pytest
+
+from tests.support import ROOT, python
+
+EXPECTED = {
+    "quickstart": (None, r"regret: \d{1,3}\.\d"),
+    "custom_agent": (None, r"GridUCB +4 +\d"),
+    "custom_problem": (None, r"(?s)Clinic.*linucb.*CustomProblem"),
+    "stable_baselines": ("stable_baselines3", r"(?s)MinimaxTransfer: an episode's reward is \d+.*dqn +2 +\d"),
+}
+
+
+@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.stem)
+def test_example_runs(script, tmp_path):
+    library, pattern = EXPECTED[script.stem]
+    if library:
+        pytest.importorskip(library)
+    run = python(script, cwd=tmp_path)
+    assert run.returncode == 0, run.stderr
+    assert re.search(pattern, run.stdout), run.stdout

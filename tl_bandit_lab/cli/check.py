@@ -1,0 +1,24 @@
+"""`tl-bandit check`"""
+
+import argparse
+from typing import Any
+
+from tl_bandit_lab.checker import check_agent
+from tl_bandit_lab.cli.common import add_command
+
+
+def add_parser(commands: Any) -> None:
+    parser = add_command(commands, "check", "find common faults in an agent of your own", "my_agent.py:MyAgent")
+    parser.add_argument("agent", metavar="AGENT", help="file.py:Class or module:Class")
+    parser.add_argument("--kind", choices=("continuous", "tabular"), help="default: the first that the agent suits")
+    parser.set_defaults(run=run)
+
+
+def run(options: argparse.Namespace) -> int:
+    try:
+        check_agent(options.agent, options.kind)
+    except AssertionError as faults:
+        print(faults)
+        return 1
+    print("No fault found.")
+    return 0

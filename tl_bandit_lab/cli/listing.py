@@ -1,0 +1,40 @@
+"""`tl-bandit list`"""
+
+import argparse
+import inspect
+import textwrap
+from typing import Any
+
+from agents.registry import AGENTS, agent_class
+from tl_bandit_lab.cli.common import add_command
+from tl_bandit_lab.entrants import ORACLE
+from tl_bandit_lab.oracle import Oracle
+from tl_bandit_lab.settings import env_ids, setting
+
+
+def add_parser(commands: Any) -> None:
+    add_command(commands, "list", "show the envs and agents, with their keywords", "").set_defaults(run=run)
+
+
+def run(options: argparse.Namespace) -> int:
+    print("Environments")
+    for env_id in env_ids():
+        chosen = setting(env_id, {})
+        _show(env_id, chosen.problem, {name: getattr(chosen.problem, name) for name in chosen.problem.keywords})
+    print("\nAgents (use_source=false hides the log from any of them)")
+    for agent_id in AGENTS:
+        cls = agent_class(agent_id)
+        parameters = inspect.signature(cls.__init__).parameters.values()
+        keywords = {p.name: p.default for p in parameters if p.default is not p.empty}
+        del keywords["seed"], keywords["use_source"]
+        _show(f"{agent_id} ({cls.__name__}; {' or '.join(cls.suits)})", cls, keywords)
+    _show(ORACLE, Oracle, {})
+    return 0
+
+
+def _show(title: str, cls: type, keywords: dict[str, Any]) -> None:
+    summary = (inspect.getdoc(cls) or "").partition("\n\n")[0].replace("`", "")
+    settings = " ".join(f"{name}={value!r}".replace(" ", "") for name, value in keywords.items())
+    print(f"\n  {title}")
+    for text in filter(None, (summary, settings)):
+        print(textwrap.fill(text, 100, initial_indent=" " * 6, subsequent_indent=" " * 6))
