@@ -1,6 +1,5 @@
 """Several agents on one env."""
 
-import warnings
 from typing import Any
 
 from tl_bandit_lab.entrants import entrants
@@ -34,10 +33,8 @@ def compare(
 
     An agent that fails loses only those trials. A warning and `Results.failures` say why.
     """
-    results = run_plan(comparison_plan(agents, env_id, env_keywords, trials, seed), workers=workers, progress=progress)
-    if report := results._failure_report():
-        warnings.warn(report, RuntimeWarning, stacklevel=2)
-    return results
+    plan = comparison_plan(agents, env_id, env_keywords, trials, seed)
+    return run_plan(plan, workers=workers, progress=progress)._warned()
 
 
 def comparison_plan(agents: Any, env_id: Any, env_keywords: dict[str, Any], trials: int, seed: int) -> Plan:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import agents
-from agents.registry import AGENTS
+from agents.registry import AGENTS, agent_class
 from tl_bandit_envs import BanditEnv, Task, checks
 from tl_bandit_lab import usercode
 from tl_bandit_lab.configuration import plain
@@ -26,7 +26,10 @@ class Entrant:
     @property
     def configuration(self) -> dict[str, Any]:
         """All that decides how the agent plays, as JSON-plain data. The name does not."""
-        return {"id": plain(self.maker), "keywords": plain(self.keywords)}
+        defaults = (
+            default_keywords(agent_class(self.maker)) if isinstance(self.maker, str) and self.maker != ORACLE else {}
+        )
+        return {"id": plain(self.maker), "keywords": plain({"use_source": True} | defaults | self.keywords)}
 
     def build(self, env: BanditEnv, seed: int) -> Any:
         return Oracle(env) if self.maker == ORACLE else self.build_for(env.task, seed)
@@ -76,6 +79,12 @@ class Entrant:
         return task if use_source else task.without_source(), keywords
 
 
+def default_keywords(cls: type[agents.Agent]) -> dict[str, Any]:
+    """The class's own keywords, less those that every agent has."""
+    parameters = inspect.signature(cls.__init__).parameters.values()
+    return {p.name: p.default for p in parameters if p.default is not p.empty and p.name not in ("seed", "use_source")}
+
+
 def _is_ours(maker: Any) -> bool:
     return isinstance(maker, type) and maker.__module__.startswith("agents.")
 
@@ -86,7 +95,7 @@ def entrant(agent: Any, folder: Path | None = None) -> Entrant:
         return agent
     keywords = dict(agent) if isinstance(agent, Mapping) else {"id": agent}
     if "id" not in keywords:
-        raise ValueError(f"an agent needs an 'id', got {agent!r}")
+        raise ValueError(f"an agent needs the key 'id', but has only: {', '.join(map(str, keywords))}")
     maker, name = keywords.pop("id"), keywords.pop("name", None)
     if "seed" in keywords:
         raise ValueError("an agent takes no seed here: each trial gives it one, from the comparison's seed")

@@ -21,3 +21,11 @@ def interval(samples: ArrayLike) -> Interval:
     mean = values.mean(axis=0) if n else np.nan
     margin = stdtrit(n - 1, 0.975) * values.std(axis=0, ddof=1) / np.sqrt(n) if n > 1 else np.nan
     return Interval(mean, mean - margin, mean + margin)
+
+
+def ratio_interval(first: np.ndarray, second: np.ndarray) -> Interval:
+    """The ratio of the means of paired samples, with its interval by the delta method."""
+    if not second.sum():
+        return Interval(np.nan, np.nan, np.nan)
+    ratio = first.sum() / second.sum()
+    return interval(ratio + (first - ratio * second) / second.mean())

@@ -1,16 +1,20 @@
 """The unit of work: one instance of a problem, drawn once and played by several agents."""
 
+import functools
 import math
+import sys
 import traceback
 from typing import NamedTuple
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from tl_bandit_lab.entrants import Entrant
 from tl_bandit_lab.settings import Setting
 from tl_bandit_lab.trial import AgentError, Trial, episode_blocks, is_compiled, play_blocks, run_trial
 
 CHECKPOINTS = 50
+_MAX_ERROR_LENGTH = 20_000
 _MAX_SHARED_CELLS = 10_000_000  # beyond this, each agent redraws the episode to save memory
 
 
@@ -41,7 +45,27 @@ def trial_seeds(seed: int, trial: int) -> list[int]:
     return (np.random.SeedSequence(seed, spawn_key=(trial,)).generate_state(3, np.uint64) >> np.uint64(1)).tolist()
 
 
+def one_agent_each(job: Job) -> list[Job]:
+    return [job._replace(entrants=(entrant,)) for entrant in job.entrants]
+
+
+def died() -> Outcome:
+    return Outcome(error="while playing: its worker process died, from a crash, an exit or lack of memory")
+
+
 def run_job(job: Job) -> list[Outcome]:
+    # Linear algebra rounds differently on several threads, and results must not depend on the workers.
+    with _thread_pools(len(sys.modules)).limit(limits=1):
+        return _run_job(job)
+
+
+@functools.lru_cache(maxsize=1)
+def _thread_pools(modules_loaded: int) -> ThreadpoolController:
+    """Looking for them takes milliseconds, so look again only after an import."""
+    return ThreadpoolController()
+
+
+def _run_job(job: Job) -> list[Outcome]:
     problem_seed, target_seed, agent_seed = trial_seeds(job.seed, job.trial)
     env = job.setting.make_env(problem_seed)
     share = env.task.horizon * (env.task.n_arms + (env.task.dim or 1)) <= _MAX_SHARED_CELLS
@@ -70,6 +94,6 @@ def _outcome(trial: Trial) -> Outcome:
 
 
 def _failure(when: str, error: BaseException) -> Outcome:
-    return Outcome(
-        error=f"{when}: {type(error).__name__}: {error}", traceback="".join(traceback.format_exception(error))
-    )
+    texts = f"{when}: {type(error).__name__}: {error}", "".join(traceback.format_exception(error))
+    summary, details = (text[:_MAX_ERROR_LENGTH].encode(errors="backslashreplace").decode() for text in texts)
+    return Outcome(error=summary, traceback=details)

@@ -29,6 +29,8 @@ class Panel:
     name: str
     cells: list[Cell]
     swept: str | None = None
+    show_rate: bool = False  # draw the minimax rate beside the regret
+    figure: str = "regret"  # the name of the file that it is drawn in
 
 
 @dataclass(frozen=True)
@@ -39,9 +41,13 @@ class Plan:
     panels: list[Panel]
     trials: int
     seed: int
+    paper: bool = False  # whether these are the panels that the paper's claims are judged on
 
     def __post_init__(self) -> None:
         vars(self).update(trials=checks.integer("trials", self.trials, 1), seed=checks.integer("seed", self.seed, 0))
+        for panel in self.panels:
+            if panel.show_rate and not (panel.swept and all("beta" in c.setting.problem.keywords for c in panel.cells)):
+                raise ValueError("show_rate needs a sweep, on a simulated problem with continuous contexts")
         cells = [cell for panel in self.panels for cell in panel.cells]
         checks.integer("trials × settings × agents", self.trials * sum(len(c.entrants) for c in cells), 0, MAX_TRIALS)
         for cell in cells:
@@ -57,14 +63,11 @@ class Plan:
             agents = {entrant.name: entrant.configuration for entrant in cell.entrants}
             return {"x": cell.x, "env": cell.setting.configuration, "agents": agents}
 
-        panels = [
-            {"name": panel.name, "swept": panel.swept, "cells": [describe(cell) for cell in panel.cells]}
-            for panel in self.panels
-        ]
-        return {"title": self.title, "trials": self.trials, "seed": self.seed, "panels": panels}
+        panels = [{**vars(panel), "cells": [describe(cell) for cell in panel.cells]} for panel in self.panels]
+        return {"title": self.title, "trials": self.trials, "seed": self.seed, "paper": self.paper, "panels": panels}
 
     def jobs(self, done: Container[str]) -> Iterator[tuple[Job, list[str]]]:
-        """The jobs still to run, trial by trial, each with its agents' keys. Cells with one setting share a job."""
+        """The jobs still to run, trial by trial, each with its agents' series. Cells with one setting share a job."""
         merged: dict[str, tuple[Setting, dict[str, Entrant]]] = {}
         for panel, described in zip(self.panels, self.layout["panels"], strict=True):
             for cell, configured in zip(panel.cells, described["cells"], strict=True):
@@ -73,10 +76,9 @@ class Plan:
                     by_series[series_key(configured, entrant.name, self.seed)] = entrant
         for trial in range(self.trials):
             for setting, by_series in merged.values():
-                keyed = {trial_key(series, trial): entrant for series, entrant in by_series.items()}
-                keys = [key for key in keyed if key not in done]
-                if keys:
-                    yield Job(setting, tuple(keyed[key] for key in keys), self.seed, trial), keys
+                missing = [series for series in by_series if trial_key(series, trial) not in done]
+                if missing:
+                    yield Job(setting, tuple(by_series[series] for series in missing), self.seed, trial), missing
 
 
 def series_key(cell: dict[str, Any], agent: str, seed: int) -> str:

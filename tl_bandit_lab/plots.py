@@ -71,7 +71,14 @@ def _draw_panel(axes: Axes, panel: list[Series], names: list[str]) -> None:
         axes.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
         ends += [*mean] if swept else [mean[-1]]
 
-    if ends and min(ends) > 0 and max(ends) > 20 * min(ends):
+    labels = list(by_agent)
+    show_rate = panel[0].rate is not None
+    if lines and show_rate:
+        x, regret = np.array(lines[0].get_data())
+        rates = np.array([series.rate for series in by_agent[labels[0]]])
+        lines += axes.plot(x, rates * regret[0] / rates[0], color="0.3", linewidth=1, linestyle=(0, (1, 1)))
+        labels.append("minimax rate, scaled")
+    if ends and min(ends) > 0 and (show_rate or max(ends) > 20 * min(ends)):
         axes.set_yscale("log")
         axes.set_ylim(bottom=max(min(ends) / 10, min(np.min(line.get_ydata()) for line in lines) / 1.5))
         axes.yaxis.set_minor_formatter(NullFormatter())
@@ -85,7 +92,7 @@ def _draw_panel(axes: Axes, panel: list[Series], names: list[str]) -> None:
     axes.set_title(textwrap.fill(panel[0].panel, 52), parse_math=False, fontsize=10)
     axes.grid(alpha=0.25)
     axes.spines[["top", "right"]].set_visible(False)
-    _add_legend(axes, lines, list(by_agent))
+    _add_legend(axes, lines, labels)
 
 
 def _lay_out_sweep(axes: Axes, panel: list[Series]) -> dict[str, float]:

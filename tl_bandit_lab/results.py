@@ -1,13 +1,15 @@
 """The outcomes of a comparison or study, arranged for tables and plots."""
 
 import os
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tl_bandit_envs import checks
+from tl_bandit_envs import checks, minimax_rate
 from tl_bandit_lab.intervals import interval
 from tl_bandit_lab.jobs import Outcome
 from tl_bandit_lab.plan import Layout, series_key, trial_key
@@ -28,21 +30,22 @@ class Series:
     agent: str
     finished: dict[int, Outcome]
     failed: dict[int, Outcome]
+    rate: float | None  # the minimax rate, if the panel shows it
 
     def values(self, measure: str) -> np.ndarray:
         return np.array([getattr(outcome, measure) for outcome in self.finished.values()])
 
-    def minus(self, other: "Series", measure: str) -> np.ndarray:
-        """Differences on the trials that both finished."""
-        pairs = ((outcome, other.finished[t]) for t, outcome in self.finished.items() if t in other.finished)
-        return np.array([getattr(mine, measure) - getattr(theirs, measure) for mine, theirs in pairs])
+    def paired(self, other: "Series", measure: str) -> np.ndarray:
+        """Both agents' values on the trials that both finished, as two rows."""
+        shared = [trial for trial in self.finished if trial in other.finished]
+        return np.array([[getattr(series.finished[t], measure) for t in shared] for series in (self, other)])
 
 
 class Results:
-    """What `compare` returns. `regret` is an episode's total, and `reward` its mean a round."""
+    """What `compare` and `Study.run` return. `regret` is an episode's total, and `reward` its mean a round."""
 
-    def __init__(self, layout: Layout, outcomes: Mapping[str, Outcome]) -> None:
-        self._layout = layout
+    def __init__(self, layout: Layout, outcomes: Mapping[str, Outcome], versions: list[dict[str, str]]) -> None:
+        self._layout, self._versions = layout, versions
         self._series = [
             self._gather(panel, cell, agent, outcomes)
             for panel in layout["panels"]
@@ -53,7 +56,9 @@ class Results:
     def _gather(
         self, panel: dict[str, Any], cell: dict[str, Any], agent: str, outcomes: Mapping[str, Outcome]
     ) -> Series:
-        series = Series(panel["name"], panel["swept"], cell["x"], agent, {}, {})
+        series = Series(
+            panel["name"], panel["swept"], cell["x"], agent, {}, {}, _rate(cell) if panel["show_rate"] else None
+        )
         key = series_key(cell, agent, self._layout["seed"])
         for trial in range(self._layout["trials"]):
             if (outcome := outcomes.get(trial_key(key, trial))) is not None:
@@ -93,7 +98,7 @@ class Results:
         for series in self._series:
             other = baselines.get((series.panel, repr(series.x)), series)
             if other is not series:
-                regret, reward = series.minus(other, "regret"), series.minus(other, "reward")
+                regret, reward = (np.subtract(*series.paired(other, measure)) for measure in ("regret", "reward"))
                 rows.append((series, (other.agent, len(regret), *interval(regret), *interval(reward))))
         return self._frame(rows, ["baseline", "trials", *_INTERVAL_COLUMNS])
 
@@ -106,6 +111,12 @@ class Results:
             save_figure(figure, path)
         return figure
 
+    def report(self, folder: str | os.PathLike[str]) -> Path:
+        """Write the figures (PNG and PDF), the tables (CSV) and one self-contained page, and give the page's path."""
+        from tl_bandit_lab.report import write_report
+
+        return write_report(self, folder)
+
     def __repr__(self) -> str:
         from tl_bandit_lab.tables import summary_text
 
@@ -116,6 +127,14 @@ class Results:
         for series in self._series:
             panels.setdefault(series.panel, []).append(series)
         return panels
+
+    def _missing(self) -> int:
+        return sum(self._layout["trials"] - len(series.finished) - len(series.failed) for series in self._series)
+
+    def _warned(self) -> "Results":
+        if report := self._failure_report():
+            warnings.warn(report, RuntimeWarning, stacklevel=3)
+        return self
 
     def _failure_report(self) -> str:
         """The first failure of each agent that failed; empty if none did."""
@@ -132,6 +151,13 @@ class Results:
         table = [(series.panel, series.swept, series.x, series.agent, *values) for series, values in rows]
         frame = pd.DataFrame(table, columns=["env", "swept", "value", "agent", *columns])
         return frame if any(series.swept for series in self._series) else frame.drop(columns=["swept", "value"])
+
+
+def _rate(cell: dict[str, Any]) -> float:
+    known = ("horizon", "n_source", "dim", "beta", "alpha", "gamma", "kappa")
+    return minimax_rate(
+        **{name: value for name, value in cell["env"]["keywords"].items() if name in known and value is not None}
+    )
 
 
 _INTERVAL_COLUMNS = ["regret", "regret_low", "regret_high", "reward", "reward_low", "reward_high"]

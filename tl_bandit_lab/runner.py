@@ -1,31 +1,60 @@
 """From a plan to its results."""
 
+import contextlib
+import os
 import sys
+from typing import Any
 
 import joblib
 from tqdm import tqdm
 
 from tl_bandit_envs import checks
-from tl_bandit_lab.jobs import Outcome
-from tl_bandit_lab.plan import Plan
+from tl_bandit_lab import cluster
+from tl_bandit_lab.plan import Plan, trial_key
 from tl_bandit_lab.results import Results
+from tl_bandit_lab.store import Store
 from tl_bandit_lab.workers import run_here, run_on_cores
 
 MAX_WORKERS = 1024
 
 
-def run_plan(plan: Plan, *, workers: int | None, progress: bool | None) -> Results:
+def run_plan(
+    plan: Plan,
+    *,
+    workers: int | None,
+    progress: bool | None,
+    out: str | os.PathLike[str] | None = None,
+    scheduler: Any = None,
+) -> Results:
+    if workers is not None and scheduler is not None:
+        raise ValueError("give workers or a scheduler, not both: the cluster has its own workers")
     workers = joblib.cpu_count() if workers is None else checks.integer("workers", workers, 1, MAX_WORKERS)
-    outcomes: dict[str, Outcome] = {}
-    pending = list(plan.jobs(done=outcomes))
-    jobs = [job for job, _ in pending]
-    workers = min(workers, len(jobs))
-    finished = run_on_cores(jobs, workers) if workers > 1 else run_here(jobs)
-    with _progress_bar(sum(len(keys) for _, keys in pending), progress) as bar:
-        for index, found in finished:
-            outcomes.update(zip(pending[index][1], found, strict=True))
-            bar.update(len(found))
-    return Results(plan.layout, outcomes)
+    with contextlib.nullcontext() if scheduler is None else cluster.connect(scheduler) as client:
+        store = None if out is None else Store(out, create=True)
+        outcomes = store.outcomes() if store else {}
+        pending = list(plan.jobs(done={key for key, outcome in outcomes.items() if not outcome.error}))
+        jobs = [job for job, _ in pending]
+        if store:
+            store.begin_run(plan.layout)
+        if client is not None:
+            finished = cluster.run_on_cluster(jobs, client)
+        else:
+            finished = run_on_cores(jobs, workers) if workers > 1 and jobs else run_here(jobs)
+        with contextlib.closing(finished), _progress_bar(sum(len(job.entrants) for job in jobs), progress) as bar:
+            for index, found in finished:
+                job, series = pending[index]
+                rows = [(key, job.trial, outcome) for key, outcome in zip(series, found, strict=True)]
+                if store:
+                    store.add(rows)
+                outcomes.update((trial_key(key, trial), outcome) for key, trial, outcome in rows)
+                bar.update(len(rows))
+    return Results(plan.layout, outcomes, store.versions() if store else [])
+
+
+def load_results(folder: str | os.PathLike[str]) -> Results:
+    """The stored results of the study that last ran into the folder. No user's code is run."""
+    store = Store(folder, create=False)
+    return Results(store.layout(), store.outcomes(), store.versions())
 
 
 def _progress_bar(total: int, progress: bool | None) -> tqdm:

@@ -2,7 +2,7 @@
 
 import importlib
 import pkgutil
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +28,9 @@ class Setting:
         defaults = {name: getattr(self.problem, name) for name in self.problem.keywords if name != "problem_seed"}
         built_in = self.problem.__module__.startswith("tl_bandit_envs.")
         return {"id": self.name if built_in else plain(self.problem), "keywords": plain(defaults | self.keywords)}
+
+    def with_keywords(self, keywords: dict[str, Any]) -> "Setting":
+        return replace(self, keywords=self.keywords | keywords)
 
     def outline(self) -> Task:
         """Check the keywords, and give the task less its log."""

@@ -3,32 +3,65 @@
 import functools
 import os
 import pickle
+import signal
 import threading
 import time
-from collections.abc import Iterator, Sequence
+import warnings
+from collections.abc import Generator, Sequence
+from concurrent.futures.process import BrokenProcessPool
 from typing import Any
 
 import joblib
 
 from tl_bandit_lab import usercode
-from tl_bandit_lab.jobs import Job, Outcome, run_job
+from tl_bandit_lab.jobs import Job, Outcome, died, one_agent_each, run_job
 
 # Each job's index and outcomes, in the order in which they finish.
-Finished = Iterator[tuple[int, list[Outcome]]]
+Finished = Generator[tuple[int, list[Outcome]], None, None]
+# A job as workers get it: a pickled configuration, a seed and a trial number.
+Parcel = tuple[bytes, int, int]
 
 
 def run_here(jobs: Sequence[Job]) -> Finished:
-    return enumerate(map(run_job, jobs))
+    yield from enumerate(map(run_job, jobs))
 
 
 def run_on_cores(jobs: Sequence[Job], workers: int) -> Finished:
-    calls = (joblib.delayed(_run_for)(os.getpid(), index, parcel) for index, parcel in enumerate(parcels(jobs)))
+    workers = max(2, min(workers, len(jobs)))  # with 1, joblib would stay in this process
+    waiting = dict(enumerate(parcels(jobs)))
+    while waiting:
+        try:
+            for index, outcomes in _in_pool(dict(waiting), workers):
+                del waiting[index]
+                yield index, outcomes
+        except BrokenProcessPool:
+            # A worker died. Run the agents of the jobs that were under way one at a time, to see which kills it.
+            for index in list(waiting)[:workers]:
+                del waiting[index]
+                yield index, [_alone(parcel, workers) for parcel in parcels(one_agent_each(jobs[index]))]
+
+
+def _in_pool(numbered: dict[int, Parcel], workers: int) -> Finished:
+    calls = (joblib.delayed(_run_for)(os.getpid(), index, parcel) for index, parcel in numbered.items())
     # Batches would hold finished trials back from the store.
-    return joblib.Parallel(workers, return_as="generator_unordered", batch_size=1)(calls)
+    finishing = joblib.Parallel(workers, return_as="generator_unordered", batch_size=1)(calls)
+    try:
+        for finished in finishing:  # noqa: UP028  (closed below, quietly)
+            yield finished
+    finally:
+        with warnings.catch_warnings(action="ignore"):
+            finishing.close()
 
 
-def parcels(jobs: Sequence[Job]) -> list[tuple[bytes, int, int]]:
-    """Jobs as workers get them: a pickled configuration, a seed and a trial number."""
+def _alone(parcel: Parcel, workers: int) -> Outcome:
+    try:
+        ((_, (outcome,)),) = _in_pool({0: parcel}, workers)
+    except BrokenProcessPool:
+        return died()
+    return outcome
+
+
+def parcels(jobs: Sequence[Job]) -> list[Parcel]:
     packed: dict[Any, bytes] = {}
     ready = []
     for job in jobs:
@@ -39,21 +72,22 @@ def parcels(jobs: Sequence[Job]) -> list[tuple[bytes, int, int]]:
     return ready
 
 
-def run_parcel(parcel: tuple[bytes, int, int]) -> list[Outcome]:
+def run_parcel(parcel: Parcel) -> list[Outcome]:
     configuration, seed, trial = parcel
     setting, entrants = pickle.loads(configuration)
     return run_job(Job(setting, entrants, seed, trial))
 
 
-def _run_for(caller: int, index: int, parcel: tuple[bytes, int, int]) -> tuple[int, list[Outcome]]:
+def _run_for(caller: int, index: int, parcel: Parcel) -> tuple[int, list[Outcome]]:
     if os.getpid() != caller:
-        _exit_when_orphaned()
+        _follow_caller()
     return index, run_parcel(parcel)
 
 
 @functools.cache
-def _exit_when_orphaned() -> None:
-    """A killed caller cannot stop its workers, so they watch for it."""
+def _follow_caller() -> None:
+    """Leave Ctrl-C to the caller. A killed caller cannot stop its workers, so watch for that."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch(parent: int) -> None:
         while os.getppid() == parent:

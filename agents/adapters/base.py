@@ -1,9 +1,7 @@
 """What the adapters share."""
 
-import importlib
 from abc import abstractmethod
 from array import array
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -11,15 +9,6 @@ import numpy as np
 from agents.base import Agent
 
 _ACT = -1  # in the journal's arm column
-
-
-def require(module: str, extra: str) -> ModuleType:
-    try:
-        return importlib.import_module(module)
-    except ImportError as error:
-        raise ImportError(
-            f'this agent needs the extra "{extra}" ({error}). In the clone, run: pip install ".[{extra}]"'
-        ) from error
 
 
 class Adapter(Agent):

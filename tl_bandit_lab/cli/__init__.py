@@ -1,4 +1,4 @@
-"""The `tl-bandit` command. Each subcommand is one file, with `add_parser` and the function that it runs."""
+"""The `tl-bandit` command. Each file beside this one adds its subcommands in `add_parser`."""
 
 import argparse
 import io
@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from typing import NoReturn
 
-from tl_bandit_lab.cli import check, compare, listing
+from tl_bandit_lab.cli import check, compare, listing, run
 
-_COMMANDS = (compare, listing, check)
+_COMMANDS = (compare, run, listing, check)
 
 
 class _Parser(argparse.ArgumentParser):

@@ -7,7 +7,7 @@ from typing import Any
 
 from agents.registry import AGENTS, agent_class
 from tl_bandit_lab.cli.common import add_command
-from tl_bandit_lab.entrants import ORACLE
+from tl_bandit_lab.entrants import ORACLE, default_keywords
 from tl_bandit_lab.oracle import Oracle
 from tl_bandit_lab.settings import env_ids, setting
 
@@ -24,10 +24,7 @@ def run(options: argparse.Namespace) -> int:
     print("\nAgents (use_source=false hides the log from any of them)")
     for agent_id in AGENTS:
         cls = agent_class(agent_id)
-        parameters = inspect.signature(cls.__init__).parameters.values()
-        keywords = {p.name: p.default for p in parameters if p.default is not p.empty}
-        del keywords["seed"], keywords["use_source"]
-        _show(f"{agent_id} ({cls.__name__}; {' or '.join(cls.suits)})", cls, keywords)
+        _show(f"{agent_id} ({cls.__name__}; {' or '.join(cls.suits)})", cls, default_keywords(cls))
     _show(ORACLE, Oracle, {})
     return 0
 

@@ -1,0 +1,66 @@
+"""`tl-bandit run`, `reproduce` and `report`: the commands that fill a folder of results."""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import Any
+
+from tl_bandit_lab.cli.common import add_command, add_workers, exit_status
+from tl_bandit_lab.paper.claims import claims_table, judge_claims
+from tl_bandit_lab.paper.reproduction import paper_plan
+from tl_bandit_lab.plan import Plan
+from tl_bandit_lab.results import Results
+from tl_bandit_lab.runner import load_results, run_plan
+from tl_bandit_lab.study import Study
+from tl_bandit_lab.tables import aligned
+
+
+def add_parser(commands: Any) -> None:
+    examples = "study.toml --out results\nstudy.toml --out results --scheduler tcp://127.0.0.1:8786"
+    parser = add_command(commands, "run", "run a study file, or the part of it that is still missing", examples)
+    parser.add_argument("study", type=Path, metavar="STUDY", help="a TOML file; see docs/studies.md")
+    _add_options(parser, trials="the file's")
+    parser.set_defaults(run=lambda options: _run(Study.from_file(options.study, trials=options.trials)._plan, options))
+
+    examples = "--out paper\n--out paper --trials 10"
+    parser = add_command(commands, "reproduce", "run the paper's experiments and judge its claims", examples)
+    _add_options(parser, trials="200, as in the paper")
+    parser.set_defaults(run=lambda options: _run(paper_plan(options.trials), options))
+
+    parser = add_command(commands, "report", "redraw the tables, figures and report from stored results", "results")
+    parser.add_argument("folder", type=Path, metavar="DIR", help="the --out of `run` or `reproduce`")
+    parser.set_defaults(run=lambda options: _report(load_results(options.folder), options.folder))
+
+
+def _add_options(parser: argparse.ArgumentParser, trials: str) -> None:
+    parser.add_argument(
+        "--out", type=Path, default=Path("results"), metavar="DIR", help="for the results and report (default: results)"
+    )
+    parser.add_argument("--trials", type=int, metavar="N", help=f"trials a setting (default: {trials})")
+    add_workers(parser)
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster, not on the local cores")
+
+
+def _run(plan: Plan, options: argparse.Namespace) -> int:
+    try:
+        results = run_plan(plan, out=options.out, workers=options.workers, scheduler=options.scheduler, progress=True)
+    except KeyboardInterrupt:
+        print(f"\nFinished trials are stored in {options.out}. The same command goes on from there.", file=sys.stderr)
+        raise
+    return _report(results, options.out)
+
+
+def _report(results: Results, folder: Path) -> int:
+    if not results._layout["paper"]:
+        print(results, end="\n\n")
+    print(f"Report: {results.report(folder)}")
+    if missing := results._missing():
+        print(f"{missing:,} trials have not run yet.")
+    if results._layout["paper"]:
+        table = [
+            [claim, verdict, passed, found]
+            for claim, verdict, _, passed, _, found in claims_table(judge_claims(results))
+        ]
+        table[0][-1] = "the weakest, with its 95% interval"
+        print(f"\n{aligned(table, text_columns=4)}")
+    return exit_status(results)

@@ -1,0 +1,111 @@
+"""The paper's experimental claims, each as a set of paired 95% intervals that must all lie in a range."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+from tl_bandit_lab.intervals import Interval, interval, ratio_interval
+from tl_bandit_lab.results import Results, Series
+from tl_bandit_lab.tables import Table, figure, span
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+ALG1, ALG2 = "Algorithm 1", "Algorithm 2"
+
+# A description, and the two series to compare.
+Pairs = Iterator[tuple[str, Series, Series]]
+
+
+class Claim(NamedTuple):
+    text: str
+    criterion: str
+    pairs: Callable[[list[Series]], Pairs]
+    factor: float | None = None  # the ratio must be within this factor of 1; if None, the difference must be above 0
+
+
+def _in(series: list[Series], panels: tuple[str, ...], agent: str) -> list[Series]:
+    """Panels are known by the start of their names, such as "3a"."""
+    return [each for each in series if each.panel.startswith(panels) and each.agent == agent]
+
+
+def _side_by_side(series: list[Series], panels: tuple[str, ...], first: str, second: str) -> Pairs:
+    for a, b in zip(_in(series, panels, first), _in(series, panels, second), strict=True):
+        yield f"{first} against {second} in {a.panel[:2]}, at {a.swept} = {a.x:,}", a, b
+
+
+def _steps(series: list[Series], panel: str, rises: Callable[[float], bool]) -> Pairs:
+    """Neighbouring settings, the one that should have more regret first."""
+    for left, right in itertools.pairwise(_in(series, (panel,), ALG1)):
+        more, less = (right, left) if rises(left.x) else (left, right)
+        yield f"{more.swept} = {more.x:,} against {less.x:,}", more, less
+
+
+def _other_bounds(series: list[Series]) -> Pairs:
+    usual, *others = dict.fromkeys(each.agent for each in series if each.panel.startswith("4c"))
+    for other in others:
+        yield from _side_by_side(series, ("4c",), other, usual)
+
+
+CLAIMS = (
+    Claim(
+        "Algorithm 1 beats ABSE",
+        "ABSE minus Algorithm 1 is above 0 throughout figures 1 and 2",
+        lambda series: _side_by_side(series, ("1", "2"), "ABSE", ALG1),
+    ),
+    Claim("Regret falls with n_P", "every step in 3a is a fall", lambda series: _steps(series, "3a", lambda x: False)),
+    Claim("Regret rises with γ", "every step in 3b is a rise", lambda series: _steps(series, "3b", lambda x: True)),
+    Claim(
+        "Regret is U-shaped in μ, least at ½",
+        "every step away from ½ in 3c is a rise",
+        lambda series: _steps(series, "3c", lambda x: x >= 0.5),
+    ),
+    Claim(
+        "Algorithm 2 is near Algorithm 1",
+        "their ratio is within a factor of 2 throughout 4a and 4b",
+        lambda series: _side_by_side(series, ("4a", "4b"), ALG2, ALG1),
+        factor=2,
+    ),
+    Claim(
+        "Algorithm 2 is insensitive to its bounds",
+        "the ratio to the default bounds is within a factor of 1.5 throughout 4c",
+        _other_bounds,
+        factor=1.5,
+    ),
+)
+
+
+def judge_claims(results: Results) -> "pd.DataFrame":
+    """A row for each claim, with the comparison that is least in its favour."""
+    import pandas as pd
+
+    rows = []
+    for claim in CLAIMS:
+        measured = [(*_measure(claim, a, b), where) for where, a, b in claim.pairs(results._series)]
+        margin, found, where = min(measured, key=lambda entry: entry[0])
+        passed = f"{sum(entry[0] > 0 for entry in measured)} of {len(measured)}"
+        kind = "ratio" if claim.factor else "difference"
+        rows.append((claim.text, bool(margin > 0), claim.criterion, passed, where, kind, *found))
+    return pd.DataFrame(rows, columns=["claim", "holds", "criterion", "passed", "weakest", "kind", *Interval._fields])
+
+
+def _measure(claim: Claim, a: Series, b: Series) -> tuple[float, Interval]:
+    """How far inside the range the interval lies, and the interval."""
+    first, second = a.paired(b, "regret")
+    if claim.factor is None:
+        found = interval(first - second)
+        margin = found.low
+    else:
+        found = ratio_interval(first, second)
+        margin = min(found.low * claim.factor - 1, 1 - found.high / claim.factor)
+    return (-math.inf if math.isnan(margin) else margin), found
+
+
+def claims_table(claims: "pd.DataFrame") -> Table:
+    table = [["claim", "verdict", "criterion", "intervals that pass", "weakest comparison", "its 95% interval"]]
+    for row in claims.to_dict("records"):
+        found = f"{row['kind']} {figure(row['mean'])} ({span(row['low'], row['high'])})"
+        verdict = "holds" if row["holds"] else "does not hold"
+        table.append([row["claim"], verdict, row["criterion"], row["passed"], row["weakest"], found])
+    return table

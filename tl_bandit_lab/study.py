@@ -1,0 +1,169 @@
+"""A study as data: envs, agents, sweeps, trials and a seed."""
+
+import itertools
+import math
+import os
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from tl_bandit_envs import checks
+from tl_bandit_envs.data.text import to_utf8
+from tl_bandit_lab.comparison import DEFAULT_TRIALS
+from tl_bandit_lab.configuration import plain
+from tl_bandit_lab.entrants import Entrant, entrants
+from tl_bandit_lab.plan import Cell, Panel, Plan
+from tl_bandit_lab.results import Results
+from tl_bandit_lab.runner import run_plan
+from tl_bandit_lab.settings import DEFAULT_ENV, setting
+
+MAX_POINTS = 10_000
+_MAX_FILE_BYTES = 10_000_000
+_STUDY_KEYS = ("title", "envs", "agents", "trials", "seed")
+_ENV_KEYS = ("id", "name", "agents", "sweep", "axis", "show_rate")
+
+
+class Study:
+    """Every agent on every setting. Building one checks it all, so a typo stops it before anything runs.
+
+    Args:
+        envs: ids, Problem classes, or dicts of "id", keywords, and optionally "name", "sweep", "axis", "show_rate"
+            and further "agents".
+        agents: as for `compare`. A dict may have a "sweep" too.
+        folder: where relative paths start; by default, the working directory.
+    """
+
+    def __init__(
+        self,
+        envs: Any = DEFAULT_ENV,
+        agents: Any = (),
+        *,
+        trials: int = DEFAULT_TRIALS,
+        seed: int = 0,
+        title: str = "Study",
+        folder: str | os.PathLike[str] | None = None,
+    ) -> None:
+        self._folder = Path(folder or "").absolute()
+        self._agents = self._entrants(agents)
+        panels = [panel for env in _listed(envs) for panel in self._panels(env)]
+        if not panels:
+            raise ValueError("name at least one env")
+        _refuse_repeats("envs", [panel.name for panel in panels])
+        self._plan = Plan(str(title), panels, trials, seed)
+
+    @classmethod
+    def from_file(cls, path: str | os.PathLike[str], *, trials: int | None = None) -> "Study":
+        """Read a TOML file whose keys are the constructor's. `trials` overrides the file's."""
+        path = Path(path)
+        checks.integer(f"the size of {path} in bytes", path.stat().st_size, 0, _MAX_FILE_BYTES)
+        text = to_utf8(path.read_bytes(), str(path)).decode()
+        try:
+            keys = tomllib.loads(text)
+            for key in keys:
+                checks.choice("key", key, _STUDY_KEYS)
+            keys = {"title": path.stem, **keys} | ({} if trials is None else {"trials": trials})
+            return cls(**keys, folder=path.parent)
+        except tomllib.TOMLDecodeError as error:
+            advice = ". Put a Windows path in 'single quotes'" if "\\" in text else ""
+            raise ValueError(f"{path} is not valid TOML: {error}{advice}") from None
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"{path}: {error}") from None
+
+    def run(
+        self,
+        out: str | os.PathLike[str] | None = None,
+        *,
+        workers: int | None = None,
+        scheduler: Any = None,
+        progress: bool | None = None,
+    ) -> Results:
+        """Run the trials that the folder `out` lacks, and store each as it ends. `scheduler` is Dask's address."""
+        return run_plan(self._plan, out=out, workers=workers, scheduler=scheduler, progress=progress)._warned()
+
+    def _entrants(self, agents: Any) -> list[Entrant]:
+        if isinstance(agents, Mapping) and "id" not in agents:
+            return entrants(agents, self._folder)
+        return entrants([each for agent in _listed(agents) for each in _swept_agents(agent)], self._folder)
+
+    def _panels(self, env: Any) -> Iterator[Panel]:
+        given = dict(env) if isinstance(env, Mapping) else {"id": env}
+        keywords = {key: value for key, value in given.items() if key not in _ENV_KEYS}
+        base = setting(given.get("id", DEFAULT_ENV), {}, self._folder)
+        checks.known_keywords(base.name, keywords, (*base.problem.keywords, *_ENV_KEYS))
+        agents = self._agents + self._entrants(given.get("agents", ()))
+        _refuse_repeats("agents", [agent.name for agent in agents])
+        for details, points in _lines(given.get("sweep", {}), keywords):
+            swept, values = _axis(points, given.get("axis"))
+            cells = [Cell(base.with_keywords(keywords | p), agents, x) for p, x in zip(points, values, strict=True)]
+            shown = details if "name" in given else keywords | details
+            name = str(given.get("name", base.name)) + (f" ({_spelled(shown)})" if shown else "")
+            yield Panel(name, cells, swept, show_rate=bool(given.get("show_rate")))
+
+
+def _listed(things: Any) -> list[Any]:
+    return [things] if isinstance(things, str | Mapping) or not hasattr(things, "__iter__") else list(things)
+
+
+def _spelled(keywords: dict[str, Any]) -> str:
+    return ", ".join(f"{key}={plain(value)}" for key, value in keywords.items())
+
+
+def _refuse_repeats(what: str, names: list[str]) -> None:
+    seen: set[str] = set()
+    for name in names:
+        if name in seen:
+            raise ValueError(f"two {what} are both called {name!r}; give each its own name")
+        seen.add(name)
+
+
+def _points(sweep: Any, fixed: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Every combination of a table of lists, the first key moving fastest; or a list of tables, as it is."""
+    if isinstance(sweep, Mapping):
+        for key, values in sweep.items():
+            if isinstance(values, str | Mapping) or not (hasattr(values, "__len__") and len(values)):
+                raise ValueError(f"sweep.{key} must be a list of one or more values, got {values!r}")
+        checks.integer("the number of swept settings", math.prod(map(len, sweep.values())), 1, MAX_POINTS)
+        combinations = itertools.product(*reversed(list(sweep.values())))
+        points = [dict(zip(sweep, reversed(values), strict=True)) for values in combinations]
+    elif isinstance(sweep, list | tuple) and sweep and all(isinstance(point, Mapping) and point for point in sweep):
+        points = [dict(point) for point in sweep]
+    else:
+        raise ValueError(f"sweep must be a table of lists, such as {{gamma = [0, 1]}}, or a list of tables: {sweep!r}")
+    if both := [key for point in points for key in point if key in fixed]:
+        raise ValueError(f"{both[0]} is both set and swept")
+    return points
+
+
+def _lines(sweep: Any, fixed: Mapping[str, Any]) -> Iterator[tuple[dict[str, Any], list[dict[str, Any]]]]:
+    """Each panel's points, with the other swept keywords that stay fixed along them."""
+    points = _points(sweep, fixed)
+    others = list(sweep)[1:] if isinstance(sweep, Mapping) else []
+    length = len(next(iter(sweep.values()))) if others else len(points)
+    for start in range(0, len(points), length):
+        yield {key: points[start][key] for key in others}, points[start : start + length]
+
+
+def _axis(points: list[dict[str, Any]], axis: Any) -> tuple[str | None, list[Any]]:
+    if not points[0]:
+        return None, [None]
+    if axis is None:
+        label = next(iter(points[0]))
+        values = [point.get(label) for point in points]
+    elif isinstance(axis, Mapping) and [len(_listed(values)) for values in axis.values()] == [len(points)]:
+        ((label, values),) = axis.items()
+    else:
+        raise ValueError(f"axis must be one label with a value for each of the {len(points)} swept settings")
+    values = plain(_listed(values))
+    if len(set(map(repr, values))) < len(values):
+        raise ValueError(f"the swept values of {label} repeat: {values}")
+    return label, values
+
+
+def _swept_agents(agent: Any) -> Iterator[Any]:
+    if not (isinstance(agent, Mapping) and "sweep" in agent):
+        yield agent
+        return
+    fixed = {key: value for key, value in agent.items() if key != "sweep"}
+    for point in _points(agent["sweep"], fixed):
+        yield fixed | point | ({"name": f"{fixed['name']} ({_spelled(point)})"} if "name" in fixed else {})
