@@ -16,6 +16,7 @@ from agents.elimination.adaptive import AdaptiveTransfer
 from agents.elimination.minimax import MinimaxTransfer
 from agents.elimination.tabular import TabularTransfer
 from agents.registry import make
+from agents.storage import load
 
 __all__ = [
     "A2C",
@@ -37,5 +38,6 @@ __all__ = [
     "Thompson",
     "Uniform",
     "VowpalWabbit",
+    "load",
     "make",
 ]

@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+import os
 from abc import ABC, abstractmethod
 from numbers import Real
 from typing import Any, ClassVar, Self
@@ -93,6 +94,19 @@ class Agent(ABC):
             rehearsal = copy.deepcopy(self, {id(self.task): self.task})
             Agent._play(rehearsal, checked, table)
         return self._play(checked, table)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the agent and its task to one file, for `agents.load`. If that fails, an older file stays whole."""
+        from agents.storage import save
+
+        save(self, path)
+
+    def _export(self) -> dict[str, Any]:
+        """What the agent has learnt since it was built, as plain data and arrays."""
+        return {}
+
+    def _restore(self, state: dict[str, Any]) -> None:  # noqa: B027
+        """Bring a newly built agent to the exported state. The state comes from a file, so check all of it."""
 
     @property
     def _compiled(self) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 
 from agents.base import Agent
 from agents.keywords import count
-from agents.registry import make
+from agents.registry import id_of, make
 from tl_bandit_envs import Task
 
 _LONGEST_EPOCH = 100_000_000  # the longest horizon that a Task can state
@@ -27,6 +27,8 @@ class Doubling(Agent):
     Attributes:
         current: the agent of this epoch.
     """
+
+    _epoch_horizon: int
 
     def __init__(
         self,
@@ -72,6 +74,20 @@ class Doubling(Agent):
         if isinstance(self.current, Agent):
             return self.current._predict(contexts, deterministic)
         return super()._predict(contexts, deterministic)
+
+    def _export(self) -> dict[str, Any]:
+        epoch = {"horizon": self._epoch_horizon, "seed": self._epoch_seed, "rounds_left": self._rounds_left}
+        return (
+            epoch | {"state": self.current._export(), "generator": self.current.rng}
+            if id_of(type(self.current))
+            else {}
+        )
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        self._begin(count("horizon", state["horizon"], 1, _LONGEST_EPOCH), state["seed"])
+        self._rounds_left = count("rounds_left", state["rounds_left"], 1, self._epoch_horizon)
+        self.current._restore(state["state"])
+        self.current.rng.bit_generator.state = state["generator"].bit_generator.state
 
     def _count(self, rounds: int) -> None:
         self._rounds_left -= rounds

@@ -35,10 +35,10 @@ def flag(name: str, value: Any) -> bool:
 
 
 def noise_level(task: Task, given: float | None) -> float:
-    """The keyword, else the task's, else the most that rewards in [0, 1] can have."""
+    """The keyword, else the task's, else the most that rewards within its scale can have."""
     if given is not None:
         return number("noise", given)
-    return 0.5 if task.noise is None else task.noise
+    return 0.5 * task.reward_scale if task.noise is None else task.noise
 
 
 def one_of(what: str, value: Any, options: Collection[str], error: type[Exception] = ValueError) -> str:

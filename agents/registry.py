@@ -34,6 +34,12 @@ def agent_class(agent_id: str) -> type[Agent]:
     return pkgutil.resolve_name(AGENTS[one_of("agent", agent_id, AGENTS)])
 
 
+def id_of(cls: Any) -> str | None:
+    """The id of one of our classes, and None for anything else."""
+    place = f"{cls.__module__}:{cls.__qualname__}" if isinstance(cls, type) else None
+    return next((agent_id for agent_id, known in AGENTS.items() if known == place), None)
+
+
 def make(id: str, task: Task, seed: int | None = None, **keywords: Any) -> Agent:
     """Build the agent with this id. `tl-bandit list` shows the ids and their keywords."""
     cls = agent_class(id)

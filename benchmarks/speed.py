@@ -3,16 +3,22 @@
 The exit status is 1 if a target is missed.
 """
 
+import itertools
 import random
 import subprocess
 import sys
+import tempfile
 import time
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 
 import agents
-from tl_bandit_lab import run_trial
+from tl_bandit_envs import SourceData, Task, read_log
+from tl_bandit_lab import Study, run_trial
+from tl_bandit_lab.jobs import Outcome
+from tl_bandit_lab.store import Store
 
 STEPS = 100_000
 ENV = "TLContextualBandit-v0"
@@ -79,8 +85,6 @@ print(before, peak())"""
 
 
 def wide_task():
-    from tl_bandit_envs import SourceData, Task
-
     rng = np.random.default_rng(0)
     source = SourceData(rng.random((2 * STEPS, 20)), rng.integers(2, size=2 * STEPS), rng.random(2 * STEPS))
     task = Task(n_arms=2, horizon=STEPS, dim=20, source=source, noise=0.05)
@@ -153,7 +157,55 @@ def vowpal_wabbit():
     yield "Algorithm 1 / Vowpal Wabbit --cb_explore, rounds a second", other / ours, ">=", 8
 
 
-BENCHMARKS = {function.__name__: function for function in (core, scaling, vector, vowpal_wabbit)}
+def workers():
+    study = Study(ENV, ["alg1", "abse"], trials=150)
+    Study(ENV, ["alg1", "abse"], trials=4).run(workers=2)  # starts the processes
+    with tempfile.TemporaryDirectory() as folder:
+        folders = (Path(folder, str(i)) for i in itertools.count())
+        one, two = best_times(*(lambda n=n: study.run(next(folders), workers=n) for n in (1, 2)), repeats=1)
+    yield "two workers / one, trials a second", one / two, ">=", 1.7
+
+
+def store():
+    def filled(folder, size):
+        """The trials are made up: only storing and reading them is timed."""
+        study = Study({"horizon": 50, "n_source": 0}, ["uniform", "ucb"], trials=size // 2)
+        target = Store(folder, create=True)
+        target.begin_run(study._plan.layout)
+        curves = np.random.default_rng(0).random((size, 50)).cumsum(axis=1).round(4).tolist()
+        rows = [(series, job.trial) for job, keys in study._plan.jobs(done=()) for series in keys]
+        target.add([(*row, Outcome(curve[-1], 0.5, 50, curve)) for row, curve in zip(rows, curves, strict=True)])
+        return lambda: study.run(folder).report(folder)
+
+    with tempfile.TemporaryDirectory() as small, tempfile.TemporaryDirectory() as large:
+        times = best_times(filled(small, 10_000), filled(large, 100_000), repeats=1)
+    print(f"(100,000 trials resume and report in {times[1]:.1f} s)")
+    yield "resuming and reporting 100,000 trials / 10,000", times[1] / times[0], "<=", 11
+
+
+def reading():
+    import pandas as pd
+
+    rng, n = np.random.default_rng(0), 1_000_000
+    columns = {name: rng.normal(50, 15, n).round(2) for name in ("age", "weight", "outcome")}
+    columns |= {"site": rng.choice(["north", "south", "east"], n), "smoker": rng.choice(["yes", "no"], n)}
+    header, body = pd.DataFrame(columns | {"drug": rng.choice(["A", "B", "C"], n)}).to_csv(index=False).split("\n", 1)
+    with tempfile.TemporaryDirectory() as folder:
+        small, large = Path(folder, "small.csv"), Path(folder, "large.csv")
+        small.write_text(f"{header}\n{body}")
+        large.write_text(f"{header}\n{body * 10}")
+
+        def read(path):
+            return lambda: read_log(path, context=["age", "weight", "site", "smoker"], arm="drug", reward="outcome")
+
+        plain, ours, tenfold = best_times(lambda: pd.read_csv(small), read(small), read(large), repeats=2)
+    yield "read_log / pandas.read_csv, a million rows", ours / plain, "<=", 3
+    yield "read_log, ten million rows / one million", tenfold / ours, "<=", 13
+
+
+BENCHMARKS = {
+    function.__name__: function for function in (core, scaling, vector, vowpal_wabbit, workers, store, reading)
+}
 
 if __name__ == "__main__":
     missed = False

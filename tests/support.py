@@ -12,6 +12,8 @@ from tl_bandit_envs import SourceData, Task
 
 ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"
+SHARED_DATA = ROOT.parent / "shared" / "data"  # public tables that are not ours to ship
+needs_shared_data = pytest.mark.skipif(not SHARED_DATA.is_dir(), reason="the public tables are not beside the clone")
 PAPER = "TLContextualBandit-v0"
 
 

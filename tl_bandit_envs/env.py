@@ -54,6 +54,8 @@ class BanditEnv(gym.Env[Any, Any]):
             checks.choice("render_mode", render_mode, self.metadata["render_modes"])
         self.render_mode = render_mode
         self.problem = build_problem(problem, keywords)
+        if not isinstance(self, pkgutil.resolve_name(self.problem.entry_point)):
+            raise TypeError(f"{type(self.problem).__name__} needs {self.problem.entry_point}; use gym.make")
         self.task: Task = self.problem.task
         self.observation_space, self.action_space = task_spaces(self.task)
         self._n_arms = self.task.n_arms

@@ -1,5 +1,6 @@
 """All that an agent may know: the sizes of its problem, the source log, and any known constants."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tl_bandit_envs import checks
+from tl_bandit_envs.data.encoder import Encoder
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -110,6 +112,8 @@ class Task:
         beta, holder_constant: β and C_β, with |f(x) - f(y)| ≤ C_β ‖x - y‖∞^β for every arm's mean f.
         gamma: γ, the transfer exponent. The larger, the worse the source covers the target.
         kappa: κ, the exploration coefficient: K times the source policy's least probability.
+        reward_scale: about how wide a range the rewards span. Agents' default constants are in these units.
+        arm_names, encoder: from `read_log`. Agents do not use them, but save them.
     """
 
     n_arms: int
@@ -122,6 +126,9 @@ class Task:
     holder_constant: float | None
     gamma: float | None
     kappa: float | None
+    reward_scale: float
+    arm_names: list[str] | None
+    encoder: Encoder | None
 
     def __init__(
         self,
@@ -136,6 +143,9 @@ class Task:
         holder_constant: float | None = None,
         gamma: float | None = None,
         kappa: float | None = None,
+        reward_scale: float = 1.0,
+        arm_names: Sequence[str] | None = None,
+        encoder: Encoder | dict[str, Any] | None = None,
     ) -> None:
         if (dim is None) == (n_states is None):
             raise ValueError("give either dim (contexts in [0, 1]^dim) or n_states (tabular contexts)")
@@ -151,7 +161,14 @@ class Task:
             ),
             gamma=None if gamma is None else checks.number("gamma", gamma),
             kappa=None if kappa is None else checks.number("kappa", kappa, 0, 1),
+            reward_scale=checks.number("reward_scale", reward_scale, above=True),
+            arm_names=None if arm_names is None else [str(name) for name in arm_names],
+            encoder=Encoder(encoder) if isinstance(encoder, dict) else encoder,
         )
+        if self.arm_names is not None and len(self.arm_names) != self.n_arms:
+            raise ValueError(f"arm_names has {len(self.arm_names)} names, but n_arms is {self.n_arms}")
+        if self.encoder is not None and len(getattr(self.encoder, "columns", ())) != self.dim:
+            raise ValueError(f"encoder must be a log's encoder with dim={self.dim} columns")
         vars(self)["source"] = self._fitting(source)
 
     def _fitting(self, source: SourceData | None) -> SourceData:

@@ -12,14 +12,18 @@ class Interval(NamedTuple):
     high: Any
 
 
-def interval(samples: ArrayLike) -> Interval:
-    """The mean over the first axis and its Student-t interval, which is NaN for fewer than two samples."""
+def interval(samples: ArrayLike, shared_error: Any = 0.0) -> Interval:
+    """The mean over the first axis and its Student-t interval, which is NaN for fewer than two samples.
+
+    `shared_error` is a standard error that all the samples share, and that averaging them does not reduce.
+    """
     from scipy.special import stdtrit
 
     values = np.asarray(samples, dtype=np.float64)
     n = len(values)
     mean = values.mean(axis=0) if n else np.nan
     margin = stdtrit(n - 1, 0.975) * values.std(axis=0, ddof=1) / np.sqrt(n) if n > 1 else np.nan
+    margin = np.hypot(margin, 1.96 * shared_error)
     return Interval(mean, mean - margin, mean + margin)
 
 

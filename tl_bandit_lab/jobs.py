@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from tl_bandit_envs import BanditEnv
 from tl_bandit_lab.entrants import Entrant
 from tl_bandit_lab.settings import Setting
 from tl_bandit_lab.trial import AgentError, Trial, episode_blocks, is_compiled, play_blocks, run_trial
@@ -31,7 +32,8 @@ class Outcome(NamedTuple):
     regret: float = math.nan  # the total
     reward: float = math.nan  # the mean a round
     rounds: int = 0
-    curve: tuple[float, ...] = ()  # cumulative regret at `checkpoints(rounds)`
+    curve: tuple[float, ...] = ()  # cumulative regret at `checkpoints(rounds)`; in a replay, the mean reward so far
+    sampling_error: float = 0.0  # of `reward`, from having only these rows to replay
     error: str = ""
     traceback: str = ""
 
@@ -69,7 +71,7 @@ def _run_job(job: Job) -> list[Outcome]:
     problem_seed, target_seed, agent_seed = trial_seeds(job.seed, job.trial)
     env = job.setting.make_env(problem_seed)
     share = env.task.horizon * (env.task.n_arms + (env.task.dim or 1)) <= _MAX_SHARED_CELLS
-    blocks = list(episode_blocks(env, target_seed)) if share else None
+    blocks = list(episode_blocks(env, target_seed)) if share and type(env) is BanditEnv else None
     outcomes = []
     for entrant in job.entrants:
         stage = "while being built"
@@ -89,8 +91,16 @@ def _run_job(job: Job) -> list[Outcome]:
 
 def _outcome(trial: Trial) -> Outcome:
     rounds = len(trial.arms)
-    curve = trial.regret.cumsum()[checkpoints(rounds) - 1]
-    return Outcome(float(curve[-1]), float(trial.rewards.mean()), rounds, tuple(float(f"{y:.6g}") for y in curve))
+    if not rounds:
+        raise ValueError("no round of the replay counted: the log has too few rows")
+    ends, replayed = checkpoints(rounds), np.isnan(trial.regret[0])
+    curve = trial.rewards.cumsum()[ends - 1] / ends if replayed else trial.regret.cumsum()[ends - 1]
+    stored = tuple(float(f"{y:.6g}") for y in curve)
+    if replayed:
+        return Outcome(
+            math.nan, float(curve[-1]), rounds, stored, float(trial.rewards.std() / math.sqrt(max(rounds - 1, 1)))
+        )
+    return Outcome(float(curve[-1]), float(trial.rewards.mean()), rounds, stored)
 
 
 def _failure(when: str, error: BaseException) -> Outcome:

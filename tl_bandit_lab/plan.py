@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from tl_bandit_envs import checks
+from tl_bandit_envs import Problem, checks
 from tl_bandit_lab.configuration import digest
-from tl_bandit_lab.entrants import Entrant
+from tl_bandit_lab.entrants import ORACLE, Entrant
 from tl_bandit_lab.jobs import Job
 from tl_bandit_lab.settings import Setting
 
@@ -55,6 +55,8 @@ class Plan:
                 raise ValueError("name at least one agent")
             outline = cell.setting.outline()
             for entrant in cell.entrants:
+                if entrant.maker == ORACLE and not issubclass(cell.setting.problem, Problem):
+                    raise ValueError(f"the oracle needs true means, which {cell.setting.name} does not have")
                 entrant.check(outline)
 
     @cached_property

@@ -11,7 +11,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from tl_bandit_envs.rendering import COLOURS
 from tl_bandit_lab.intervals import interval
@@ -56,15 +56,19 @@ def _draw_panel(axes: Axes, panel: list[Series], names: list[str]) -> None:
         if series.finished:
             by_agent.setdefault(series.agent, []).append(series)
 
+    replayed = any(np.isnan(series.values("regret")).any() for series in panel)
+    measure = "reward" if replayed else "regret"
     lines, ends = [], []
     for agent, cells in by_agent.items():
         if swept:
             cells.sort(key=lambda series: positions[repr(series.x)])
             x = np.array([positions[repr(series.x)] for series in cells])
-            mean, low, high = np.transpose([interval(series.values("regret")) for series in cells])
+            mean, low, high = np.transpose(
+                [interval(series.values(measure), series.sampling_error) for series in cells]
+            )
         else:
             x = checkpoints(round(cells[0].values("rounds").mean()))
-            mean, low, high = interval(cells[0].values("curve"))
+            mean, low, high = interval(cells[0].values("curve"), cells[0].sampling_error * np.sqrt(x[-1] / x))
         i = names.index(agent)
         colour, marker = COLOURS[i % len(COLOURS)], _MARKERS[i % len(_MARKERS)] if swept else ""
         lines += axes.plot(x, mean, color=colour, linestyle=_DASHES[i % len(_DASHES)], marker=marker, markersize=4)
@@ -78,17 +82,19 @@ def _draw_panel(axes: Axes, panel: list[Series], names: list[str]) -> None:
         rates = np.array([series.rate for series in by_agent[labels[0]]])
         lines += axes.plot(x, rates * regret[0] / rates[0], color="0.3", linewidth=1, linestyle=(0, (1, 1)))
         labels.append("minimax rate, scaled")
-    if ends and min(ends) > 0 and (show_rate or max(ends) > 20 * min(ends)):
+    if not replayed and ends and min(ends) > 0 and (show_rate or max(ends) > 20 * min(ends)):
         axes.set_yscale("log")
         axes.set_ylim(bottom=max(min(ends) / 10, min(np.min(line.get_ydata()) for line in lines) / 1.5))
+        if max(ends) < 100 * min(ends):
+            axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axes.yaxis.set_minor_formatter(NullFormatter())
-    else:
+    elif not replayed:
         axes.set_ylim(bottom=0)
     axes.yaxis.set_major_formatter(FuncFormatter(_tick))
     if not positions or isinstance(panel[0].x, Real):
         axes.xaxis.set_major_formatter(FuncFormatter(_tick))
     axes.set_xlabel(_AXIS_LABELS.get(swept or "", swept or "round"), parse_math=swept in _AXIS_LABELS)
-    axes.set_ylabel("regret" if swept else "cumulative regret")
+    axes.set_ylabel("mean reward" if replayed else "regret" if swept else "cumulative regret")
     axes.set_title(textwrap.fill(panel[0].panel, 52), parse_math=False, fontsize=10)
     axes.grid(alpha=0.25)
     axes.spines[["top", "right"]].set_visible(False)

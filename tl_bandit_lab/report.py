@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from html import escape
 from pathlib import Path
 
-from tl_bandit_envs.files import replacing
+from agents.files import replacing
 from tl_bandit_lab.paper.claims import claims_table, judge_claims
 from tl_bandit_lab.plots import draw_panels, save_figure
 from tl_bandit_lab.results import Results, Series

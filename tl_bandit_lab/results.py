@@ -35,6 +35,10 @@ class Series:
     def values(self, measure: str) -> np.ndarray:
         return np.array([getattr(outcome, measure) for outcome in self.finished.values()])
 
+    @property
+    def sampling_error(self) -> float:
+        return float(self.values("sampling_error").mean()) if self.finished else 0.0
+
     def paired(self, other: "Series", measure: str) -> np.ndarray:
         """Both agents' values on the trials that both finished, as two rows."""
         shared = [trial for trial in self.finished if trial in other.finished]
@@ -82,7 +86,7 @@ class Results:
         rows = []
         for series in self._series:
             first_error = next((f"trial {t}, {outcome.error}" for t, outcome in series.failed.items()), "")
-            means = (*interval(series.values("regret")), *interval(series.values("reward")))
+            means = (*interval(series.values("regret")), *interval(series.values("reward"), series.sampling_error))
             rows.append((series, (len(series.finished), *means, len(series.failed), first_error)))
         return self._frame(rows, ["trials", *_INTERVAL_COLUMNS, "failed", "error"])
 
@@ -99,11 +103,12 @@ class Results:
             other = baselines.get((series.panel, repr(series.x)), series)
             if other is not series:
                 regret, reward = (np.subtract(*series.paired(other, measure)) for measure in ("regret", "reward"))
-                rows.append((series, (other.agent, len(regret), *interval(regret), *interval(reward))))
+                shared_error = np.hypot(series.sampling_error, other.sampling_error)
+                rows.append((series, (other.agent, len(regret), *interval(regret), *interval(reward, shared_error))))
         return self._frame(rows, ["baseline", "trials", *_INTERVAL_COLUMNS])
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
-        """Mean regret with 95% bands, over the rounds or the swept keyword. With a path, save it too."""
+        """Mean regret (a replay's reward) with 95% bands, over the rounds or the sweep. With a path, save it too."""
         from tl_bandit_lab.plots import draw_panels, save_figure
 
         figure = draw_panels(list(self._panels().values()))

@@ -3,7 +3,7 @@
 import os
 from typing import TYPE_CHECKING, Any
 
-from tl_bandit_envs.files import replacing
+from agents.files import replacing
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -24,7 +24,7 @@ _SCHEMA = (
     "CREATE TABLE runs (run INTEGER PRIMARY KEY, started TEXT, versions TEXT, layout TEXT)",
     "CREATE TABLE series (series TEXT PRIMARY KEY, env TEXT, agent TEXT, seed TEXT)",
     "CREATE TABLE trials (key TEXT PRIMARY KEY, series TEXT, trial INTEGER, run INTEGER,"
-    " regret REAL, reward REAL, rounds INTEGER, curve TEXT, error TEXT, traceback TEXT)",
+    " regret REAL, reward REAL, rounds INTEGER, curve TEXT, sampling_error REAL, error TEXT, traceback TEXT)",
     f"PRAGMA application_id = {_APPLICATION_ID}",
     f"PRAGMA user_version = {FORMAT_VERSION}",
 )
@@ -73,16 +73,16 @@ class Store:
         ]
         with self._transaction(writing=True) as database:
             database.executemany("DELETE FROM trials WHERE key = ? AND error != ''", [row[:1] for row in rows])
-            database.executemany(f"INSERT OR IGNORE INTO trials VALUES ({', '.join('?' * 10)})", rows)
+            database.executemany(f"INSERT OR IGNORE INTO trials VALUES ({', '.join('?' * 11)})", rows)
 
     def outcomes(self) -> dict[str, Outcome]:
         with self._transaction(writing=False) as database:
             rows = database.execute(
-                "SELECT key, regret, reward, rounds, curve, error, traceback FROM trials"
+                "SELECT key, regret, reward, rounds, curve, sampling_error, error, traceback FROM trials"
             ).fetchall()
         return {
-            key: Outcome(_or_nan(regret), _or_nan(reward), rounds, tuple(json.loads(curve)), error, traceback)
-            for key, regret, reward, rounds, curve, error, traceback in rows
+            key: Outcome(_or_nan(regret), _or_nan(reward), rounds, tuple(json.loads(curve)), *rest)
+            for key, regret, reward, rounds, curve, *rest in rows
         }
 
     def layout(self) -> Layout:

@@ -95,7 +95,10 @@ class Study:
         _refuse_repeats("agents", [agent.name for agent in agents])
         for details, points in _lines(given.get("sweep", {}), keywords):
             swept, values = _axis(points, given.get("axis"))
-            cells = [Cell(base.with_keywords(keywords | p), agents, x) for p, x in zip(points, values, strict=True)]
+            cells = [
+                Cell(base.with_keywords(keywords | p, self._folder), agents, x)
+                for p, x in zip(points, values, strict=True)
+            ]
             shown = details if "name" in given else keywords | details
             name = str(given.get("name", base.name)) + (f" ({_spelled(shown)})" if shown else "")
             yield Panel(name, cells, swept, show_rate=bool(given.get("show_rate")))

@@ -34,6 +34,9 @@ def panel_table(rows: "pd.DataFrame") -> Table:
         trials = f"{row['trials']}" + (f" ({row['failed']} failed)" if row.get("failed") else "")
         reward = "-" if math.isnan(row["reward"]) else f"{row['reward']:.4f}"
         table.append([name, trials, figure(row["regret"]), span(row["regret_low"], row["regret_high"]), reward])
+    if rows["regret"].isna().all() and rows["reward"].notna().any():  # a replay
+        spans = ["95% interval", *(span(row["reward_low"], row["reward_high"]) for row in records)]
+        table = [[*line[:2], line[4], limits] for line, limits in zip(table, spans, strict=True)]
     if isinstance(swept, str):
         values = [
             swept,

@@ -15,7 +15,10 @@ from tl_bandit_envs.episode import Block, Episode
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """The per-round record of one episode, and the agent as the episode left it."""
+    """The per-round record of one episode, and the agent as the episode left it.
+
+    On a replayed log it holds only the rounds that counted, and `regret` is NaN.
+    """
 
     arms: np.ndarray
     rewards: np.ndarray
@@ -88,13 +91,14 @@ def _step_through(env: gym.Env[Any, Any], agent: Any, seed: int | None) -> Trial
         except (Exception, SystemExit) as error:
             raise _blame(agent, len(arms), error) from error
         following, reward, terminated, truncated, info = env.step(arm)
-        try:
-            agent.update(context, arm, reward)
-        except (Exception, SystemExit) as error:
-            raise _blame(agent, len(arms), error) from error
-        arms.append(arm)
-        rewards.append(reward)
-        regret.append(info["regret"])
+        if info.get("accepted", True):
+            try:
+                agent.update(context, arm, reward)
+            except (Exception, SystemExit) as error:
+                raise _blame(agent, len(arms), error) from error
+            arms.append(arm)
+            rewards.append(reward)
+            regret.append(info.get("regret", np.nan))
         context, over = following, terminated or truncated
     return Trial(np.array(arms, np.int64), np.array(rewards, np.float64), np.array(regret, np.float64), agent)
 

@@ -2,13 +2,23 @@
 
 from abc import abstractmethod
 from array import array
+from importlib import import_module
+from importlib.util import find_spec
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 
+from agents.archive import checked_array
 from agents.base import Agent
 
 _ACT = -1  # in the journal's arm column
+
+
+def require(library: str, extra: str) -> ModuleType:
+    if find_spec(library.partition(".")[0]) is None:
+        raise ImportError(f'this agent needs {library}. In the clone, run: pip install ".[{extra}]"')
+    return import_module(library)
 
 
 class Adapter(Agent):
@@ -49,7 +59,7 @@ class Adapter(Agent):
         return {"journal": np.array(self._journal).reshape(-1, (self.task.dim or 1) + 2)}
 
     def _restore(self, state: dict[str, Any]) -> None:
-        for *context, arm, reward in state["journal"].tolist():
+        for *context, arm, reward in checked_array(state, "journal", (None, (self.task.dim or 1) + 2)).tolist():
             x = np.reshape(context, self.task.context_shape)
             self.act(x) if arm == _ACT else self.update(x, int(arm), reward)
 

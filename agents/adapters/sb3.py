@@ -11,10 +11,9 @@ from typing import Any, ClassVar
 import gymnasium as gym
 import numpy as np
 
-from agents.adapters.base import Adapter, sample
+from agents.adapters.base import Adapter, require, sample
 from agents.keywords import count, number
 from tl_bandit_envs import Task
-from tl_bandit_envs.extras import require
 
 
 class _Spaces(gym.Env[Any, Any]):

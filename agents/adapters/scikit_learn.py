@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from agents.adapters.base import Adapter
+from agents.adapters.base import Adapter, require
 from agents.keywords import count, number, one_of
 from tl_bandit_envs import Task
-from tl_bandit_envs.extras import require
 
 
 class ScikitLearn(Adapter):

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from agents.adapters.base import Adapter, sample
+from agents.adapters.base import Adapter, require, sample
 from agents.adapters.splines import Splines
 from agents.keywords import flag, number, one_of
 from tl_bandit_envs import Task
-from tl_bandit_envs.extras import require
 
 _LEAST_PROBABILITY = 1e-3  # at 0, the library learns nothing and says nothing
 _CHUNK = 1024

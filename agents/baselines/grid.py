@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from agents.archive import checked_array
 from agents.jit import Direct, compiled
 from agents.kernel_agent import KernelAgent, as_points
 from agents.keywords import count, noise_level, number
@@ -95,6 +96,16 @@ class _GridAgent(KernelAgent):
         settings = np.array([(rule, exploration, 1 if task.n_states else bins, bins)], _SETTINGS)
         self._state = settings, np.zeros((bins**dim, task.n_arms), _TALLY)
         learn_all(as_points(source.contexts), source.arms, source.rewards, *self._state)
+
+    def _export(self) -> dict[str, Any]:
+        return {name: self._state[1][name] for name in ("count", "sum")}
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        table = self._state[1]
+        table["count"], table["sum"] = (
+            checked_array(state, "count", table.shape, 0),
+            checked_array(state, "sum", table.shape),
+        )
 
 
 def _default_bins(dim: int, samples: float, n_arms: int) -> int:

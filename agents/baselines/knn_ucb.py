@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from agents.archive import checked_array
 from agents.baselines.neighbours import FOUND, MAX_HALVINGS, NODE, insert, nearest
 from agents.jit import Direct, compiled
 from agents.kernel_agent import KernelAgent
@@ -92,7 +93,7 @@ class KNNUCB(KernelAgent):
         (dim,), source, roots = task.context_shape, self.task.source, task.n_arms
         theta = noise_level(task, None) ** 2 / 4 if theta is None else number("theta", theta)
         self._state = (
-            np.array([(theta, number("phi", phi), task.n_arms, 0, roots)], _SETTINGS),
+            np.array([(theta, number("phi", phi) * task.reward_scale, task.n_arms, 0, roots)], _SETTINGS),
             np.zeros(roots, NODE),
             np.zeros((roots, dim)),
             np.zeros(count("max_neighbours", max_neighbours, 1, 10_000), FOUND),
@@ -100,6 +101,25 @@ class KNNUCB(KernelAgent):
         )
         self._reserve(len(source))
         learn_all(source.contexts, source.arms, source.rewards, *self._state)
+
+    def _export(self) -> dict[str, Any]:
+        settings, nodes, points, *_ = self._state
+        used = slice(self.task.n_arms, settings["n_nodes"][0])
+        return {"points": points[used], "arms": nodes["root"][used], **{n: nodes[n][used] for n in ("count", "sum")}}
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        """Insert the points again in their old order, so that no link comes from the file."""
+        points = checked_array(state, "points", (None, len(self._point)), 0, 1).astype(np.float64, order="C")
+        n, roots = len(points), self.task.n_arms
+        arms = checked_array(state, "arms", (n,), 0, roots - 1).astype(np.int64)
+        self._reserve(n)
+        learn_all(points, arms, np.zeros(n), *self._state)
+        settings, nodes, *_ = self._state
+        if settings["n_nodes"][0] != roots + n:
+            raise ValueError("its points do not match its log")
+        nodes["count"][roots : roots + n] = counts = checked_array(state, "count", (n,), 1, 1e15)
+        nodes["sum"][roots : roots + n] = checked_array(state, "sum", (n,))
+        settings["samples"] = counts.sum()
 
     def _reserve(self, rounds: int) -> None:
         settings, nodes, points, *scratch = self._state

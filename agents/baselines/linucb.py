@@ -1,9 +1,11 @@
 """LinUCB with a model for each arm (Li, Chu, Langford and Schapire, 2010)."""
 
 import math
+from typing import Any
 
 import numpy as np
 
+from agents.archive import checked_array
 from agents.jit import Direct, compiled
 from agents.kernel_agent import KernelAgent
 from agents.keywords import number
@@ -86,4 +88,10 @@ class LinUCB(KernelAgent):
             features = np.column_stack([source.contexts[rows] - 0.5, np.ones(rows.sum())])
             model[:-1] = np.linalg.inv(penalty + features.T @ features)
             model[-1] = model[:-1] @ (features.T @ source.rewards[rows])
-        self._state = np.array([number("alpha", alpha)]), models, np.empty(dim + 2)
+        self._state = np.array([number("alpha", alpha) * task.reward_scale]), models, np.empty(dim + 2)
+
+    def _export(self) -> dict[str, Any]:
+        return {"models": self._state[1]}
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        self._state[1][...] = checked_array(state, "models", self._state[1].shape)

@@ -12,7 +12,9 @@ import numpy as np
 from agents.jit import compiled
 
 MAX_HALVINGS = 52  # points that are still together then count as one
-NODE = np.dtype([("count", "f8"), ("sum", "f8"), ("cut", "f8"), ("axis", "i8"), ("children", "i8", (2,))])
+NODE = np.dtype(
+    [("count", "f8"), ("sum", "f8"), ("root", "i8"), ("cut", "f8"), ("axis", "i8"), ("children", "i8", (2,))]
+)
 FOUND = np.dtype([("distance", "f8"), ("node", "i8")])
 
 
@@ -34,7 +36,7 @@ def insert(x: np.ndarray, root: int, new: int, nodes: np.ndarray, points: np.nda
             return parent
         side = int(x[nodes[parent]["axis"]] >= nodes[parent]["cut"])
         depth += 1
-    nodes[parent]["children"][side] = new
+    nodes[parent]["children"][side], nodes[new]["root"] = new, root
     axis, boxes = depth % len(x), float(1 << (depth // len(x)))
     nodes[new]["axis"], nodes[new]["cut"] = axis, (min(math.floor(x[axis] * boxes), boxes - 1) + 0.5) / boxes
     for i in range(len(x)):

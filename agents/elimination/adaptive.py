@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from agents.archive import checked_array
 from agents.baselines.uniform import uniform_arms
 from agents.elimination.binned import SIDES, BinnedAgent, level_table
 from agents.elimination.constants import Constants
@@ -67,11 +68,12 @@ class AdaptiveTransfer(BinnedAgent):
             self._plan = plan_multiscale(self._plan, task.horizon, len(source))
         self.beta_hat: float | None = None
         used = self._plan.samples
+        # Rows of (context..., arm, reward).
+        self._pulls = np.zeros((0 if self._plan.from_source else used, task.context_shape[0] + 2))
+        self._n_pulls = 0
         if self._plan.from_source:
             self._start(source.contexts[:used], source.arms[:used], source.rewards[:used])
         else:
-            self._pulls = np.zeros((used, task.context_shape[0] + 2))  # rows of (context..., arm, reward)
-            self._n_pulls = 0
             self._keep_pulls(self._pulls[:0])
 
     def act(self, context: Any) -> int:
@@ -100,6 +102,15 @@ class AdaptiveTransfer(BinnedAgent):
         if deterministic:
             return np.zeros(len(contexts), np.int64)
         return uniform_arms(self._prediction_rng, self.task.n_arms, len(contexts))
+
+    def _export(self) -> dict[str, Any]:
+        return {"uniform_pulls": self._pulls[: self._n_pulls]} | ({} if self.beta_hat is None else super()._export())
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        for row in checked_array(state, "uniform_pulls", (None, self._pulls.shape[1]))[: len(self._pulls)]:
+            self.update(row[:-2], int(row[-2]), row[-1])
+        if self.beta_hat is not None:
+            super()._restore(state)
 
     def _keep_pulls(self, rows: np.ndarray) -> None:
         pulls = self._pulls

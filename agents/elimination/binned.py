@@ -4,9 +4,11 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from agents.archive import checked_array
 from agents.base import Agent
 from agents.elimination.partition import MAX_LEVEL, find_leaf
 from agents.elimination.procedure import ARM, BIN, GEOMETRY, best_arm, take_turn
+from agents.elimination.saving import export_records, restore_records
 from agents.jit import Direct, compiled
 
 SIDES = 0.5 ** np.arange(MAX_LEVEL + 1)  # |B| at each level
@@ -102,6 +104,22 @@ class BinnedAgent(Agent):
                 self._grow(x, ~b)
             arms[t] = best_arm(self._arms[b]) if deterministic else take_turn(self._bins[b], self._arms[b], False)
         return arms
+
+    def _export(self) -> dict[str, Any]:
+        bins = self._bins[: self._n_bins]
+        far_corners = np.array([np.add(cell.corner, cell.side) for cell in self.partition()])
+        return {"far_corners": far_corners, "split": bins["split"], **export_records(bins, self._arms[: len(bins)])}
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        """Grow the tree again in its old order, so that no link or slice of the log comes from the file."""
+        corners = checked_array(state, "far_corners", (None, len(self._point)), 0, 1).astype(np.float64, order="C")
+        for b, split in enumerate(checked_array(state, "split", (len(corners),), 0, 1)):
+            if b:
+                if (parent := ~self._find_leaf(corners[b], self._bins)) < 0:
+                    raise ValueError("its bins do not form a tree")
+                self._grow(corners[b], parent)
+            self._bins["split"][b] = split and self._bins["level"][b] < MAX_LEVEL
+        restore_records(state, self._bins[: self._n_bins], self._arms[: self._n_bins])
 
     def _grow(self, x: np.ndarray, parent: int) -> None:
         self._make_room()

@@ -21,12 +21,12 @@ class Constants:
         if confidence is None:
             confidence = 1.0 if self._theory else 0.25
         if noise is None and self._theory:
-            noise = 0.5
+            noise = 0.5 * self._task.reward_scale
         return number("confidence", confidence, positive=True) * 4 * noise_level(self._task, noise)
 
     def holder_constant(self, given: float | None) -> float:
         if given is None:
-            given = self._from_task("holder_constant") if self._theory else 0.25
+            given = self._from_task("holder_constant") if self._theory else 0.25 * self._task.reward_scale
         return number("holder_constant", given, positive=True)
 
     def beta(self, given: float | None) -> float:

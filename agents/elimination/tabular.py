@@ -7,6 +7,7 @@ import numpy as np
 from agents.base import Agent
 from agents.elimination.constants import Constants
 from agents.elimination.procedure import ARM, BIN, UNLIMITED, best_arm, radius, record, refresh_lower_bound, take_turn
+from agents.elimination.saving import export_records, restore_records
 from agents.jit import Direct, compiled
 from tl_bandit_envs import Task
 
@@ -85,3 +86,9 @@ class TabularTransfer(Agent):
         states, arms = self._states, self._arms
         chosen = [best_arm(arms[s]) if deterministic else take_turn(states[s], arms[s], False) for s in contexts]
         return np.array(chosen, np.int64)
+
+    def _export(self) -> dict[str, Any]:
+        return export_records(self._states, self._arms)
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        restore_records(state, self._states, self._arms)

@@ -1,6 +1,8 @@
 """Text as people's editors and spreadsheets save it."""
 
 import codecs
+import re
+import warnings
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -11,14 +13,14 @@ _MARKS = (
 )
 
 
-def to_utf8(raw: bytes, name: str, encoding: str | None = None) -> bytes:
+def to_utf8(raw: bytes, name: str, encoding: str | None = None, advice: str = "") -> bytes:
     """UTF-8 with \\n line ends and no byte-order mark, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
     encoding = encoding or _sniff(raw)
-    if encoding or not raw.isascii():
+    if encoding or not (raw.isascii() or b"\0" in raw):
         try:
-            raw = _decode(raw, encoding).lstrip("\ufeff").encode()
+            raw = _decode(raw, name, encoding).lstrip("\ufeff").encode()
         except (UnicodeError, LookupError) as error:
-            raise ValueError(f"{name} is not text in a known encoding ({error}); save it as UTF-8") from None
+            raise ValueError(f"{name} is not text in a known encoding ({error}); save it as UTF-8{advice}") from None
     if b"\0" in raw:
         raise ValueError(f"{name} is not a text file: it holds NUL bytes")
     if b"\r" in raw:
@@ -37,10 +39,15 @@ def _sniff(raw: bytes) -> str | None:
     return None
 
 
-def _decode(raw: bytes, encoding: str | None) -> str:
+def _decode(raw: bytes, name: str, encoding: str | None) -> str:
     try:
         return raw.decode(encoding or "utf-8")
     except UnicodeDecodeError:
         if encoding:
             raise
+    # Western text has its accents one or two at a time. Other code pages, and damaged UTF-8, do not look like that.
+    if foreign := re.search(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]", raw):
+        line = raw.count(b"\n", 0, foreign.start()) + 1
+        raise UnicodeError(f"line {line} is neither clean UTF-8 nor Windows-1252")
+    warnings.warn(f"{name} is not UTF-8, so it is read as Windows-1252. Check its accented letters", stacklevel=2)
     return raw.decode("cp1252")

@@ -13,6 +13,7 @@ from tl_bandit_envs.problems.source_policy import checked_policy, draw_arms, kap
 from tl_bandit_envs.task import SourceData, Task
 
 BLOCK_ROWS = 8192
+BANDIT_ENV = "tl_bandit_envs.env:BanditEnv"
 
 # Spawn keys. Equal integers given as problem seed, reset seed and agent seed yield unrelated streams.
 _FUNCTIONS, _SOURCE, TARGET = 101, 102, 103
@@ -34,6 +35,8 @@ class BaseProblem(ABC):
     """A task and a stream of rounds. `keywords` names the class attributes that users may set."""
 
     keywords: ClassVar[tuple[str, ...]] = ("problem_seed",)
+    file_keywords: ClassVar[tuple[str, ...]] = ()  # those that may be paths
+    entry_point: ClassVar[str] = BANDIT_ENV  # the env that can run it
     problem_seed: int = 0
     outline: Task  # the task less its log, which is cheap to know
     _drawn_columns: tuple[int, ...] = ()  # the columns that a picture should prefer

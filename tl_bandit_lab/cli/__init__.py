@@ -3,13 +3,14 @@
 import argparse
 import io
 import sys
+import warnings
 from collections.abc import Sequence
 from importlib.metadata import version
 from typing import NoReturn
 
-from tl_bandit_lab.cli import check, compare, listing, run
+from tl_bandit_lab.cli import check, compare, inspection, listing, run
 
-_COMMANDS = (compare, run, listing, check)
+_COMMANDS = (compare, run, inspection, listing, check)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -27,6 +28,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for command in _COMMANDS:
         command.add_parser(commands)
     options = parser.parse_args(arguments)
+    warnings.formatwarning = lambda message, *_, **__: f"tl-bandit: warning: {message}\n"
     try:
         return int(options.run(options))
     except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:

@@ -1,0 +1,66 @@
+"""Saving and loading agents. A loaded agent is built by its own constructor, and then given its checked state."""
+
+import dataclasses
+import os
+from typing import Any
+
+from agents import archive
+from agents.base import Agent
+from agents.registry import AGENTS, agent_class, id_of, make
+from tl_bandit_envs import SourceData, Task
+
+
+def save(agent: Agent, path: str | os.PathLike[str]) -> None:
+    content: dict[str, Any] = {
+        "task": _describe_task(agent.task),
+        "seed": agent._entropy,
+        "generators": [agent.rng, agent._prediction_rng],
+    }
+    if agent_id := id_of(type(agent)):
+        keywords = {name: id_of(value) or value for name, value in agent._keywords.items()}
+        content |= {"id": agent_id, "keywords": keywords, "state": agent._export()}
+    elif any(isinstance(agent, agent_class(each)) for each in AGENTS):
+        raise TypeError(f"{type(agent).__name__} extends one of our agents, so only pickle can store it")
+    else:
+        own = {name: value for name, value in vars(agent).items() if name not in _BASE_ATTRIBUTES}
+        content |= {"class": type(agent).__name__, "attributes": own}
+    archive.write(path, content)
+
+
+def load(path: str | os.PathLike[str], cls: type[Agent] | None = None) -> Agent:
+    """The agent that `agent.save(path)` stored. A file holds no code, so for your own class, pass it as `cls`."""
+    try:
+        content = archive.read(path)
+        task = Task(**content["task"] | {"source": SourceData(**content["task"]["source"])})
+        agent = _rebuild_ours(content, task) if "id" in content else _rebuild_users(content, task, cls)
+        for own, saved in zip((agent.rng, agent._prediction_rng), content["generators"], strict=True):
+            own.bit_generator.state = saved.bit_generator.state
+    except (OSError, ImportError):
+        raise
+    except Exception as error:  # a malformed file can trip any step
+        cause = error if type(error) is ValueError else f"it is damaged ({type(error).__name__}: {error})"
+        raise ValueError(f"cannot load {path}: {cause}") from error
+    return agent
+
+
+def _rebuild_ours(content: dict[str, Any], task: Task) -> Agent:
+    agent = make(content["id"], task, content["seed"], **content["keywords"])
+    agent._restore(content["state"])
+    return agent
+
+
+def _rebuild_users(content: dict[str, Any], task: Task, cls: type[Agent] | None) -> Agent:
+    if cls is None or cls.__name__ != content["class"] or id_of(cls):
+        raise ValueError(f"it holds an agent of the user's class {content['class']}; pass that class as cls=")
+    agent = cls.__new__(cls)
+    Agent.__init__(agent, task, seed=content["seed"])
+    vars(agent).update({name: value for name, value in content["attributes"].items() if name not in _BASE_ATTRIBUTES})
+    return agent
+
+
+def _describe_task(task: Task) -> dict[str, Any]:
+    described = {field.name: getattr(task, field.name) for field in dataclasses.fields(task)}
+    return described | {"source": vars(task.source), "encoder": task.encoder and task.encoder.describe()}
+
+
+_BASE_ATTRIBUTES = set(vars(make("uniform", Task(n_arms=2, horizon=1, dim=1))))

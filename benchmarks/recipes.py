@@ -1,0 +1,41 @@
+"""Make the tables that the real-data studies read: `python benchmarks/recipes.py FOLDER`.
+
+FOLDER holds wine/winequality-{white,red}.csv, heart/processed.{cleveland,hungarian}.data and california/housing.csv.
+docs/real-data.md credits them. Each table is written to benchmarks/tables, with the columns `label` and `part`.
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+HEART = ["age", "sex", "cp", "trestbps", "chol", "fbs", "restecg", "thalach", "exang", "oldpeak"]
+
+
+def stacked(source, target):
+    return pd.concat([source.assign(part="source"), target.assign(part="target")])
+
+
+def recipes(folder):
+    wine = stacked(*(pd.read_csv(folder / f"wine/winequality-{kind}.csv", sep=";") for kind in ("white", "red")))
+    yield "wine", wine.assign(label=np.where(wine["quality"] >= 6, "good", "plain"))
+
+    files = (folder / f"heart/processed.{place}.data" for place in ("cleveland", "hungarian"))
+    heart = stacked(*(pd.read_csv(path, names=[*HEART, "slope", "ca", "thal", "num"]) for path in files))
+    yield "heart", heart.assign(label=np.where(heart["num"] > 0, "disease", "healthy"))
+
+    homes = pd.read_csv(folder / "california/housing.csv")
+    homes["rooms"], homes["people"] = (homes[total] / homes["households"] for total in ("total_rooms", "population"))
+    homes["label"] = pd.qcut(homes["median_house_value"], 3, ["1 low", "2 middle", "3 high"])
+    for name, target in (("north", homes["latitude"] >= 36), ("inland", homes["ocean_proximity"] == "INLAND")):
+        yield f"california-{name}", stacked(homes[~target], homes[target])
+
+
+if __name__ == "__main__":
+    if len(sys.argv) != 2:
+        sys.exit(__doc__)
+    out = Path(__file__).parent / "tables"
+    out.mkdir(exist_ok=True)
+    for name, table in recipes(Path(sys.argv[1])):
+        table.to_csv(out / f"{name}.csv", index=False)

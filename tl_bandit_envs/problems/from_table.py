@@ -1,0 +1,139 @@
+"""What the problems made from real tables share: splitting the rows, and one shuffled pass over the target's."""
+
+import os
+from abc import abstractmethod
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from tl_bandit_envs import checks
+from tl_bandit_envs.data import cells
+from tl_bandit_envs.problems.base import BaseProblem, Rounds, Stream
+
+if TYPE_CHECKING:
+    from tl_bandit_envs.data.records import Records, Schema
+    from tl_bandit_envs.data.table import Table
+
+
+class TableProblem(BaseProblem):
+    """The target is a second table, or the rows of `data` that the column `split` picks out."""
+
+    keywords: ClassVar[tuple[str, ...]] = (
+        *("data", "context", "target", "split", "source_values", "target_values", "split_at", "horizon", "n_source"),
+        *("missing", "categorical", "arm_names", "columns", "decimal", "encoding", "sheet", *BaseProblem.keywords),
+    )
+    file_keywords = ("data", "target")
+    data: Any = None
+    context: Any = None
+    target: Any = None
+    split: Any = None
+    source_values: Any = None
+    target_values: Any = None
+    split_at: float | None = None
+    horizon: int | None = None
+    n_source: int | None = None
+    missing = "refuse"
+    categorical: Any = None
+    arm_names: Any = None
+    columns: Any = None
+    decimal: Any = None
+    encoding: Any = None
+    sheet: Any = None
+
+    def _load(self, required: tuple[str, ...], **roles: Any) -> dict[str, Any]:
+        """Read the rows into `_source` and `_target`, and give what a Task needs to know of them."""
+        from tl_bandit_envs.data.records import Schema
+
+        if absent := [name for name in ("data", "context", *required) if getattr(self, name) is None]:
+            raise TypeError(f"this env is made from a table, and needs {', '.join(f'{name}=' for name in absent)}")
+        options = {name: getattr(self, name) for name in ("columns", "decimal", "encoding", "sheet")}
+        reading = {name: getattr(self, name) for name in ("context", "missing", "categorical", "arm_names")}
+        schema = Schema(**roles, **reading, file_options=options)
+        encoder, names, records = schema.convert(self._tables(schema))
+        self._source: Records | None = records[0] if len(records) == 2 else None
+        self._target = records[-1]
+        rows, logged = len(self._target.arms), len(self._source.arms) if self._source else 0
+        self._n_logged = logged if self.n_source is None else checks.integer("n_source", self.n_source, 0, logged)
+        horizon = rows if self.horizon is None else checks.integer("horizon", self.horizon, 1, rows)
+        return {
+            "n_arms": len(names),
+            "horizon": horizon,
+            "dim": len(schema.context),
+            "arm_names": names,
+            "encoder": encoder,
+        }
+
+    def _tables(self, schema: "Schema") -> list["Table"]:
+        """The source and the target, or the target alone."""
+        chosen = [name for name in ("source_values", "target_values", "split_at") if getattr(self, name) is not None]
+        if self.split is None and chosen:
+            raise ValueError(f"{chosen[0]} needs split=, the column that it applies to")
+        if self.split is None:
+            if _same_table(self.data, self.target):
+                raise ValueError("data and target are the same table, so the log would give the target's rows away")
+            return [schema.read(each) for each in (self.data, self.target) if each is not None]
+        if self.target is not None or not chosen or ("split_at" in chosen and len(chosen) > 1):
+            raise ValueError("split goes with source_values and target_values, or with split_at; and not with target")
+        column = cells.tidy(self.split)
+        table = schema.read(self.data, also=column)
+        parts = [table.only(rows) for rows in self._split_rows(table, column)]
+        for side, part in zip(("source", "target"), parts, strict=True):
+            if not len(part):
+                raise ValueError(f"the split by {column!r} leaves the {side} no rows")
+        return parts
+
+    def _split_rows(self, table: "Table", column: str) -> tuple[np.ndarray, np.ndarray]:
+        if self.split_at is not None:
+            values, cut = table.numbers(column), checks.number("split_at", self.split_at, -checks.MAX_REWARD)
+            source, target, unknown = values < cut, values >= cut, np.isnan(values)
+        else:
+            codes, found = table.distinct(column)
+            keys = [cells.key(cell) for cell in found]
+            listed = [_keys(column, values, keys) for values in (self.source_values, self.target_values)]
+            if both := listed[0] & listed[1]:
+                raise ValueError(f"{min(both)!r} is in both source_values and target_values")
+            # A side that is not listed gets all the other rows.
+            others = set(keys) - listed[0] - listed[1]
+            sides = (listed[0] or others - cells.MISSING, listed[1] or others - cells.MISSING, others & cells.MISSING)
+            source, target, unknown = (np.array([key in side for key in keys])[codes] for side in sides)
+        if unknown.any() and self.missing == "refuse":
+            raise ValueError(
+                f'{table.name} has no {column!r} at {table.where(unknown)}. Mend that, or pass missing="drop"'
+            )
+        return source, target
+
+    def _logged_rows(self, rng: np.random.Generator) -> np.ndarray:
+        return np.sort(rng.permutation(len(self._source.arms) if self._source else 0)[: self._n_logged])
+
+    def _stream(self, seed: np.random.SeedSequence) -> Stream:
+        return _ShuffledPass(self, np.random.default_rng(seed))
+
+    def _means(self, contexts: np.ndarray) -> np.ndarray:
+        raise ValueError("a real table has no true mean rewards")
+
+    @abstractmethod
+    def _rounds(self, rows: np.ndarray, coins: np.ndarray) -> Rounds:
+        """The rounds for these rows of the target, with a uniform draw for each."""
+
+
+class _ShuffledPass:
+    def __init__(self, problem: TableProblem, rng: np.random.Generator) -> None:
+        order = rng.permutation(len(problem._target.arms))
+        self.problem, self.rng = problem, rng
+        self.rows = np.append(order, order[0])  # the observation after the last round is never played
+
+    def __call__(self, n: int) -> Rounds:
+        rows, self.rows = self.rows[:n], self.rows[n:]
+        return self.problem._rounds(rows, self.rng.random(n))
+
+
+def _keys(column: str, values: Any, present: list[str]) -> set[str]:
+    listed = [] if values is None else values.split(",") if isinstance(values, str) else np.atleast_1d(values).tolist()
+    return {checks.choice(f"value of {column}", cells.key(value), sorted(set(present))[:1000]) for value in listed}
+
+
+def _same_table(first: Any, second: Any) -> bool:
+    if isinstance(first, str | os.PathLike) and isinstance(second, str | os.PathLike):
+        return Path(first).resolve() == Path(second).resolve()
+    return first is second

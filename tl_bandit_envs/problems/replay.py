@@ -1,0 +1,62 @@
+"""Replay of a randomised log (Li, Chu, Langford and Wang, 2011)."""
+
+from typing import Any
+
+import numpy as np
+
+from tl_bandit_envs.data.log import reward_scale
+from tl_bandit_envs.problems.base import Rounds
+from tl_bandit_envs.problems.from_table import TableProblem
+from tl_bandit_envs.task import SourceData, Task
+
+
+class Replay(TableProblem):
+    """A randomised log, replayed: a round counts only if the agent picks the logged arm. There is no regret.
+
+    A row whose arm had probability p is kept with probability min(p) / p, so that every arm and context has the same
+    chance to count. With no `target` or `split`, all of `data` is replayed and there is no source log.
+    """
+
+    keywords = ("arm", "reward", "propensity", "cost", *TableProblem.keywords)
+    entry_point = "tl_bandit_envs.replay_env:ReplayEnv"
+    arm: Any = None
+    reward: Any = None
+    propensity: Any = None
+    cost = False
+
+    def __init__(self, **keywords: Any) -> None:
+        super().__init__(**keywords)
+        facts = self._load(
+            ("arm", "reward"), arm=self.arm, reward=self.reward, propensity=self.propensity, cost=self.cost
+        )
+        self.outline = Task(**facts, reward_scale=reward_scale((self._source or self._target).rewards))
+        counts = np.bincount(self._target.arms, minlength=self.outline.n_arms)
+        if not counts.all():
+            raise ValueError(
+                f"the target's rows never pull {facts['arm_names'][counts.argmin()]!r}, so it cannot be replayed"
+            )
+        propensities = self._target.propensities
+        if propensities is None:
+            propensities = _shares(counts)[self._target.arms]
+        self._keep = propensities.min() / propensities
+
+    def _draw_source(self, seed: np.random.SeedSequence) -> SourceData:
+        if self._source is None:
+            return SourceData([], [], [])
+        rows = self._logged_rows(np.random.default_rng(seed))
+        return SourceData(*(column[rows] for column in self._source if column is not None))
+
+    def _rounds(self, rows: np.ndarray, coins: np.ndarray) -> Rounds:
+        """NaN marks the arms for which the round would not count."""
+        rewards = np.full((len(rows), self.outline.n_arms), np.nan)
+        kept = np.flatnonzero(coins < self._keep[rows])
+        rewards[kept, self._target.arms[rows[kept]]] = self._target.rewards[rows[kept]]
+        return Rounds(self._target.contexts[rows].astype(np.float32), np.zeros_like(rewards), rewards)
+
+
+def _shares(counts: np.ndarray) -> np.ndarray:
+    """With no propensities: equal chances, unless a chi-squared test at 0.1% says that they were not."""
+    from scipy.special import chdtrc
+
+    equal = chdtrc(len(counts) - 1, np.sum((counts - counts.mean()) ** 2) / counts.mean()) > 1e-3
+    return np.full(len(counts), 1 / len(counts)) if equal else counts / counts.sum()

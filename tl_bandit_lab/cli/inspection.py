@@ -1,0 +1,96 @@
+"""`tl-bandit inspect`"""
+
+import argparse
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tl_bandit_envs import Log, read_log
+from tl_bandit_envs.data.diagnosis import THIN, estimate_coverage, estimate_kappa
+from tl_bandit_envs.data.encoder import MISSING_POLICIES, column_list, refuse_missing
+from tl_bandit_lab.cli.common import add_command, check_plot_path
+from tl_bandit_lab.tables import aligned
+
+_EXAMPLES = """log.csv --context age,weight --arm drug --reward recovered
+log.xlsx --context age,weight --arm drug --reward days --cost --target new_patients.csv --json"""
+_FILE_OPTIONS = ("columns", "decimal", "encoding", "sheet")
+_KEYWORDS = ("context", "arm", "reward", "propensity", "cost", "missing", "categorical", "arm_names", *_FILE_OPTIONS)
+
+
+def add_parser(commands: Any) -> None:
+    parser = add_command(commands, "inspect", "describe a log: its arms, and how well it covers a target", _EXAMPLES)
+    add = parser.add_argument
+    add("file", type=Path, metavar="FILE", help="CSV, TSV, Parquet or Excel")
+    add("--context", required=True, metavar="A,B", help="the context columns")
+    add("--arm", required=True, metavar="COLUMN", help="the arm that was pulled")
+    add("--reward", required=True, metavar="COLUMN", help="its reward")
+    add("--propensity", metavar="COLUMN", help="the probability with which it was pulled")
+    add("--cost", action="store_true", help="the reward column holds costs, to be negated")
+    add("--target", type=Path, metavar="FILE", help="rows of the target population, with the context columns")
+    add("--plot", type=Path, default=Path("coverage.png"), metavar="FILE", help="with --target (default: %(default)s)")
+    add("--json", action="store_true", help="print JSON")
+    add = parser.add_argument_group("awkward files").add_argument
+    add("--missing", choices=MISSING_POLICIES, default="refuse", help="for incomplete rows (default: refuse)")
+    add("--categorical", metavar="A,B", help="context columns to read as categories")
+    add("--arm-names", metavar="A,B", help="all the arms, in order")
+    add("--columns", metavar="A,B", help="names for all the columns of a file with no header")
+    add("--decimal", metavar="MARK", help="the decimal mark: . or ,")
+    add("--encoding", metavar="NAME", help="such as cp1251; Unicode and Windows-1252 need none")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+    parser.set_defaults(run=run)
+
+
+def run(options: argparse.Namespace) -> int:
+    if options.target:
+        check_plot_path(options.plot)
+    log = read_log(options.file, **{name: getattr(options, name) for name in _KEYWORDS})
+    source, n_arms = log.source, len(log.arm_names)
+    counts, sums = (np.bincount(source.arms, weights, n_arms).tolist() for weights in (None, source.rewards))
+    facts = {
+        "rows": len(source),
+        "dropped": log.dropped,
+        "arms": {
+            name: {"count": count, "mean_reward": total / count if count else None}
+            for name, count, total in zip(log.arm_names, counts, sums, strict=True)
+        },
+        "kappa": estimate_kappa(source, n_arms),
+    }
+    facts |= _coverage(log, options) if options.target else {}
+    print(json.dumps(facts, indent=2) if options.json else _text(facts))
+    return 0
+
+
+def _coverage(log: Log, options: argparse.Namespace) -> dict[str, Any]:
+    from tl_bandit_envs.data.sources import read_table
+    from tl_bandit_lab.coverage_plot import plot_coverage
+    from tl_bandit_lab.plots import save_figure
+
+    encoder = log.encoder
+    reading = {"columns": column_list("columns", options.columns) or None, "decimal": options.decimal}
+    table = read_table(options.target, encoder.columns, encoder._text_columns, encoding=options.encoding, **reading)
+    target = encoder._read(table)
+    if options.missing == "refuse":
+        refuse_missing(table, dict(zip(encoder.columns, target.T, strict=True)), 'pass missing="drop" or "fill"')
+    target = target[~np.isnan(target).any(axis=1)]
+    if not len(target):
+        raise ValueError(f"{table.name} has no complete row")
+    coverage = estimate_coverage(log.source.contexts, target)
+    save_figure(plot_coverage(log.source.contexts, target, coverage, encoder.columns), options.plot)
+    uncovered = float((coverage.density < THIN).mean())
+    return {"target_rows": len(target), "gamma": coverage.gamma, "uncovered": uncovered, "plot": str(options.plot)}
+
+
+def _text(facts: dict[str, Any]) -> str:
+    table = [["arm", "count", "mean reward"]]
+    for name, arm in facts["arms"].items():
+        table.append([name, f"{arm['count']:,}", f"{arm['mean_reward']:,.6g}" if arm["count"] else "-"])
+    dropped = f" ({facts['dropped']:,} incomplete rows dropped)" if facts["dropped"] else ""
+    lines = [f"{facts['rows']:,} rows{dropped}", "", aligned(table), ""]
+    lines.append(f"kappa is about {facts['kappa']:.2f} (1: every arm tried evenly; 0: some arm never tried somewhere)")
+    if "gamma" in facts:
+        lines.append(f"gamma is about {facts['gamma']:.1f} (0: the source covers the target evenly; more is worse)")
+        lines.append(f"{facts['uncovered']:.0%} of the {facts['target_rows']:,} target rows are uncovered")
+        lines.append(f"Plot: {facts['plot']}")
+    return "\n".join(lines)
