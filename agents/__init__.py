@@ -4,6 +4,7 @@ from agents.adapters.mabwiser import MABWiser
 from agents.adapters.sb3 import A2C, DQN, PPO
 from agents.adapters.scikit_learn import ScikitLearn
 from agents.adapters.vowpal_wabbit import VowpalWabbit
+from agents.auto.agent import AutoTransfer
 from agents.base import Agent
 from agents.baselines.grid import UCB, EpsilonGreedy, Thompson
 from agents.baselines.knn_ucb import KNNUCB
@@ -27,6 +28,7 @@ __all__ = [
     "UCB",
     "AdaptiveTransfer",
     "Agent",
+    "AutoTransfer",
     "Doubling",
     "EpsilonGreedy",
     "LinUCB",

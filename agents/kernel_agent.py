@@ -33,14 +33,14 @@ class KernelAgent(Agent):
         """Make room in `_state` for that many more outcomes."""
 
     def act(self, context: Any) -> int:
-        x = _as_array(self._checked_context(context))
+        x = as_array(self._checked_context(context))
         draws = self._draw(self.rng, (self._draws_a_round,)) if self._draws_a_round else _NO_DRAWS
         return int(self._choose(x, True, draws, *self._state))
 
     def update(self, context: Any, arm: int, reward: float) -> None:
         x, arm, reward = self._checked_outcome(context, arm, reward)
         self._reserve(1)
-        self._learn(_as_array(x), arm, reward, *self._state)
+        self._learn(as_array(x), arm, reward, *self._state)
 
     def _play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
         points, pulled = as_points(contexts), np.empty(len(contexts), np.int64)
@@ -62,5 +62,5 @@ def as_points(contexts: np.ndarray) -> np.ndarray:
     return contexts if contexts.ndim == 2 else contexts[:, None].astype(np.float64)
 
 
-def _as_array(context: Any) -> np.ndarray:
+def as_array(context: Any) -> np.ndarray:
     return np.array([context], np.float64) if type(context) is int else context

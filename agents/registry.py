@@ -9,6 +9,7 @@ from agents.keywords import one_of
 from tl_bandit_envs import Task
 
 AGENTS = {
+    "auto": "agents.auto.agent:AutoTransfer",
     "alg1": "agents.elimination.minimax:MinimaxTransfer",
     "alg2": "agents.elimination.adaptive:AdaptiveTransfer",
     "alg3": "agents.elimination.tabular:TabularTransfer",

@@ -203,8 +203,52 @@ def reading():
     yield "read_log, ten million rows / one million", tenfold / ours, "<=", 13
 
 
+def auto():
+    """Vowpal Wabbit is called directly, on spline features that are made outside the clock."""
+    from vowpalwabbit import Workspace
+
+    task, contexts, rewards = rounds_of(STEPS, n_arms=4)
+    source, arm_lines, few = task.source, [f"|a arm{arm}" for arm in range(4)], STEPS // 5
+    describe = agents.VowpalWabbit(task, use_source=False, grid=32)._describe
+    shared, logged = describe(np.array(contexts[:few], float)), describe(source.contexts)
+
+    def model():
+        return Workspace("--cb_explore_adf --squarecb --gamma_scale 1000 -q xa -l 0.1 --adaptive --quiet")
+
+    def teach(workspace, line, arm, reward, probability):
+        lines = arm_lines.copy()
+        lines[arm] = f"0:{0.5 - reward}:{probability} {lines[arm]}"
+        workspace.learn([line, *lines])
+
+    def their_rounds():
+        workspace = model()
+        for line, row in zip(shared, rewards, strict=False):
+            probabilities = workspace.predict([line, *arm_lines])
+            (arm,) = random.choices(range(4), probabilities)
+            teach(workspace, line, arm, row[arm], probabilities[arm])
+
+    def their_intake():
+        workspace = model()
+        for row in zip(logged, source.arms.tolist(), source.rewards.tolist(), strict=True):
+            teach(workspace, *row, 0.25)
+
+    def our_rounds(task):
+        """Refits included, but not taking in the log."""
+        agent, start = agents.AutoTransfer(task, seed=0), time.perf_counter()
+        act_and_update(agent, contexts, rewards)
+        return (time.perf_counter() - start) / STEPS
+
+    ours = min(our_rounds(task) for _ in range(3))
+    theirs, intake, our_intake = best_times(their_rounds, their_intake, lambda: agents.AutoTransfer(task), repeats=1)
+    print(f"(a round takes {ours * 1e6:.1f} µs against {theirs / few * 1e6:.1f}, and the log {our_intake:.2f} s)")
+    yield "AutoTransfer / Vowpal Wabbit SquareCB, rounds a second", theirs / few / ours, ">=", 3
+    yield "AutoTransfer / Vowpal Wabbit, rows of the log a second", intake / our_intake, ">=", 2
+    short, long = (min(our_rounds(gym.make(ENV, n_arms=4, n_source=n).task) for _ in "12") for n in (50_000, 500_000))
+    yield "AutoTransfer's round after 500,000 rows / after 50,000", long / short, "<=", 1.5
+
+
 BENCHMARKS = {
-    function.__name__: function for function in (core, scaling, vector, vowpal_wabbit, workers, store, reading)
+    function.__name__: function for function in (core, scaling, vector, vowpal_wabbit, workers, store, reading, auto)
 }
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from tl_bandit_lab.results import Results
 from tl_bandit_lab.runner import run_plan
 from tl_bandit_lab.settings import DEFAULT_ENV, setting
 
-DEFAULT_AGENTS = ("alg1", "alg2", "abse", {"id": "alg1", "use_source": False}, "uniform")
+DEFAULT_AGENTS = ("auto", "alg1", "alg2", "abse", {"id": "alg1", "use_source": False}, "uniform")
 DEFAULT_TRIALS = 20
 
 

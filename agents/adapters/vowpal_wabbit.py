@@ -52,6 +52,7 @@ class VowpalWabbit(Adapter):
             f"--cb_explore_adf {rules[one_of('exploration', exploration, rules)]} -q xa --ignore_linear x -b 20 --quiet"
             f" -l {number('learning_rate', learning_rate, positive=True)}{' --adaptive' * flag('adaptive', adaptive)}"
         )
+        self._latest = b"", ""
         self._arm_lines = [f"|a arm{arm}" for arm in range(task.n_arms)]
         known = self._weighted and source.propensities is not None
         probabilities = np.broadcast_to(source.propensities if known else 1 / task.n_arms, len(source))  # type: ignore[arg-type]
@@ -60,10 +61,10 @@ class VowpalWabbit(Adapter):
                 self._teach(shared, source.arms[row], source.rewards[row], probabilities[row])
 
     def _choose(self, x: np.ndarray, rng: np.random.Generator | None) -> int:
-        return sample(self._probabilities(*self._describe(x[None])), rng)
+        return sample(self._probabilities(self._describe_one(x)), rng)
 
     def _learn(self, x: np.ndarray, arm: int, reward: float) -> None:
-        (shared,) = self._describe(x[None])
+        shared = self._describe_one(x)
         self._teach(shared, arm, reward, self._probabilities(shared)[arm] if self._weighted else 1 / self.task.n_arms)
 
     def _probabilities(self, shared: str) -> list[float]:
@@ -73,6 +74,11 @@ class VowpalWabbit(Adapter):
         lines = self._arm_lines.copy()
         lines[arm] = f"0:{self._centre - reward:.7g}:{max(probability, _LEAST_PROBABILITY):.7g} {lines[arm]}"  # a cost
         self.model.learn([shared, *lines])
+
+    def _describe_one(self, x: np.ndarray) -> str:
+        if x.tobytes() != self._latest[0]:  # an update mostly follows the decision on the same context
+            self._latest = x.tobytes(), self._describe(x[None])[0]
+        return self._latest[1]
 
     def _describe(self, contexts: np.ndarray) -> list[str]:
         if self._splines is None:

@@ -25,7 +25,7 @@ def add_parser(commands: Any) -> None:
         action="extend",
         metavar=("ID", "KEY=VALUE"),
         help="an id, file.py:Class or module:Class, then its keywords; name= labels it, and use_source=false "
-        "hides the log. Repeat for more agents (default: the paper's algorithms and two controls)",
+        "hides the log. Repeat for more agents (default: auto, the paper's algorithms and two controls)",
     )
     parser.add_argument(
         "--env",
