@@ -28,7 +28,7 @@ with tempfile.TemporaryDirectory() as folder:
     records.to_csv(Path(folder, "records.csv"), index=False)
 
     log = read_log(Path(folder, "records.csv"), context=["age", "smoker"], arm="treatment", reward="days", cost=True)
-    agents.make("knn-ucb", log.task(horizon=1_000), seed=0).save(Path(folder, "clinic.agent"))
+    agents.AutoTransfer(log.task(horizon=1_000), seed=0).save(Path(folder, "clinic.agent"))
 
     for week in range(1, 5):
         # Each week starts from the file alone, as after a restart.

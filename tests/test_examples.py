@@ -21,3 +21,11 @@ def test_example_runs(script, tmp_path):
     run = python(script, cwd=tmp_path)
     assert run.returncode == 0, run.stderr
     assert re.search(pattern, run.stdout), run.stdout
+
+
+def test_the_notebook_runs_and_draws_its_pictures(tmp_path):
+    nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
+    notebook = nbformat.read(ROOT / "examples" / "course" / "tour.ipynb", as_version=4)
+    nbclient.execute(notebook, cwd=tmp_path)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert sum("image/png" in output.get("data", {}) for output in outputs) == 6

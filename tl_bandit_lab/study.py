@@ -3,13 +3,11 @@
 import itertools
 import math
 import os
-import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from tl_bandit_envs import checks
-from tl_bandit_envs.data.text import to_utf8
 from tl_bandit_lab.comparison import DEFAULT_TRIALS
 from tl_bandit_lab.configuration import plain
 from tl_bandit_lab.entrants import Entrant, entrants
@@ -17,9 +15,9 @@ from tl_bandit_lab.plan import Cell, Panel, Plan
 from tl_bandit_lab.results import Results
 from tl_bandit_lab.runner import run_plan
 from tl_bandit_lab.settings import DEFAULT_ENV, setting
+from tl_bandit_lab.toml_files import reading_toml
 
 MAX_POINTS = 10_000
-_MAX_FILE_BYTES = 10_000_000
 _STUDY_KEYS = ("title", "envs", "agents", "trials", "seed")
 _ENV_KEYS = ("id", "name", "agents", "sweep", "axis", "show_rate")
 
@@ -56,19 +54,11 @@ class Study:
     def from_file(cls, path: str | os.PathLike[str], *, trials: int | None = None) -> "Study":
         """Read a TOML file whose keys are the constructor's. `trials` overrides the file's."""
         path = Path(path)
-        checks.integer(f"the size of {path} in bytes", path.stat().st_size, 0, _MAX_FILE_BYTES)
-        text = to_utf8(path.read_bytes(), str(path)).decode()
-        try:
-            keys = tomllib.loads(text)
+        with reading_toml(path) as keys:
             for key in keys:
                 checks.choice("key", key, _STUDY_KEYS)
             keys = {"title": path.stem, **keys} | ({} if trials is None else {"trials": trials})
             return cls(**keys, folder=path.parent)
-        except tomllib.TOMLDecodeError as error:
-            advice = ". Put a Windows path in 'single quotes'" if "\\" in text else ""
-            raise ValueError(f"{path} is not valid TOML: {error}{advice}") from None
-        except (TypeError, ValueError) as error:
-            raise ValueError(f"{path}: {error}") from None
 
     def run(
         self,

@@ -46,9 +46,14 @@ def panel_table(rows: "pd.DataFrame") -> Table:
     return table
 
 
+def printable(text: str) -> str:
+    """Control characters spelled out, so that a name cannot steer the terminal."""
+    return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)
+
+
 def aligned(table: Table, text_columns: int = 1) -> str:
     """Columns of text flush left, then columns of figures flush right."""
-    table = [["".join(c if c.isprintable() else repr(c)[1:-1] for c in cell) for cell in line] for line in table]
+    table = [list(map(printable, line)) for line in table]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     return "\n".join(
         "  ".join(
@@ -63,5 +68,5 @@ def summary_text(results: "Results") -> str:
     parts = []
     for env, rows in results.summary().groupby("env", sort=False):
         table = panel_table(rows)
-        parts.append(f"{env}\n{aligned(table, table[0].index('agent') + 1)}")
+        parts.append(f"{printable(str(env))}\n{aligned(table, table[0].index('agent') + 1)}")
     return "\n\n".join(parts)

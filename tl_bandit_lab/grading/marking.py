@@ -1,0 +1,92 @@
+"""From a submission's trials to marks and feedback."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from tl_bandit_lab.grading.assignment import Assignment, Part
+from tl_bandit_lab.grading.submission import Submission, SubmissionFailed
+from tl_bandit_lab.jobs import trial_seeds
+from tl_bandit_lab.tables import figure
+from tl_bandit_lab.trial import AgentError, Trial, run_trial
+
+
+class Mark(NamedTuple):
+    part: Part
+    score: float
+    feedback: str
+    failed: bool = False
+
+
+class Regret(NamedTuple):
+    """Means over the trials."""
+
+    total: float
+    late: float  # in the last quarter of the rounds
+
+    @classmethod
+    def of(cls, trials: list[Trial]) -> "Regret":
+        regret = np.mean([trial.regret for trial in trials], axis=0)
+        return cls(float(regret.sum()), float(regret[len(regret) * 3 // 4 :].sum()))
+
+
+class Marker:
+    """Marks one part. Every submission meets the problems, contexts and noise that the reference agents met."""
+
+    def __init__(self, assignment: Assignment, part: Part, seed: int) -> None:
+        self._assignment, self._part = assignment, part
+        seeds = (trial_seeds(seed, trial) for trial in range(assignment.trials))
+        self._trials = [(part.setting.make_env(problem), target, agent) for problem, target, agent in seeds]
+        self._reference, self._baseline = (
+            Regret.of([run_trial(env, entrant.build(env, agent), target) for env, target, agent in self._trials])
+            for entrant in (part.reference, part.baseline)
+        )
+
+    def mark(self, path: Path) -> Mark:
+        part = self._part
+        try:
+            trials = self._play(path)
+        except SubmissionFailed as failure:
+            return Mark(part, 0.0, str(failure), failed=True)
+        regret, gap = Regret.of(trials), self._baseline.total - self._reference.total
+        closed = (
+            (self._baseline.total - regret.total) / gap if gap > 0 else float(regret.total <= self._reference.total)
+        )
+        share = float(np.clip((closed - part.zero_at) / (part.full_at - part.zero_at), 0, 1))
+        lines = [
+            f"Mean regret over {len(trials)} trials: yours {figure(regret.total)}, {part.reference.name} "
+            f"{figure(self._reference.total)}, {part.baseline.name} {figure(self._baseline.total)}.",
+            f"You close {max(closed, 0):.0%} of the gap between those two. Marks start at {part.zero_at:.0%} "
+            f"and are full at {part.full_at:.0%}.",
+        ]
+        if share < 1:
+            lines += [self._diagnose(trials, regret), part.advice]
+        return Mark(part, part.points if share == 1 else round(share * part.points, 2), "\n".join(filter(None, lines)))
+
+    def _play(self, path: Path) -> list[Trial]:
+        trials = []
+        with Submission(path, self._assignment.seconds, self._assignment.megabytes) as submission:
+            for env, target_seed, agent_seed in self._trials:
+                submission.begin(env.task, agent_seed)
+                try:
+                    trials.append(run_trial(env, submission, target_seed))
+                except AgentError as error:
+                    raise SubmissionFailed(str(error.__cause__)) from None
+                submission.finish()
+        return trials
+
+    def _diagnose(self, trials: list[Trial], regret: Regret) -> str:
+        n_arms = self._trials[0][0].task.n_arms
+        if any(len(np.unique(trial.arms)) < n_arms for trial in trials):
+            return (
+                "In some trial an arm was never pulled. One with no data may be the best: try it before dropping it."
+            )
+        if regret.late > 0.8 * regret.total / 4 and regret.total > 0.8 * self._baseline.total:
+            return "Your regret grows as fast at the end as at the start. Does what `update` learns ever change `act`?"
+        if regret.late - self._reference.late > (regret.total - self._reference.total) / 6:
+            return (
+                f"You still lose {figure(regret.late)} in the last quarter, against the reference's "
+                f"{figure(self._reference.late)}. Either a good arm was dropped too soon, or bad ones are never dropped."
+            )
+        return "You end up choosing well, but pay too much on the way. Make earlier use of what is already known."

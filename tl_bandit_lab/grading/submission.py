@@ -1,0 +1,127 @@
+"""A submission as the grader sees it: an agent in another process, under limits. This is no security sandbox."""
+
+import contextlib
+import itertools
+import json
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from pathlib import Path
+from typing import Any, Self
+
+import psutil
+
+from tl_bandit_envs import Task
+
+MAX_OUTPUT_BYTES = 10_000_000
+_MAX_REPLY_BYTES = 50_000
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class SubmissionFailed(Exception):
+    """Its text is for the student."""
+
+
+class Submission:
+    """A context manager with `act` and `update`. Only the Task, contexts and the pulled arms' rewards go across."""
+
+    def __init__(self, path: Path, seconds: float, megabytes: float) -> None:
+        self._path, self._seconds, self._megabytes = path.resolve(), seconds, megabytes
+        self._verdict: str | None = None
+        self._printed = 0
+        self._done = threading.Event()
+
+    def __enter__(self) -> Self:
+        self._folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+        self._process: Any = psutil.Popen(
+            [sys.executable, "-P", "-B", "-m", "tl_bandit_lab.grading.student_process", str(self._path)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            cwd=self._folder.name,
+            env=os.environ | _ONE_THREAD | {"PYTHONIOENCODING": "utf-8", "MPLBACKEND": "agg"},
+        )
+        self._family = {self._process}
+        self._threads = [threading.Thread(target=job, daemon=True) for job in (self._watch, self._count_output)]
+        for thread in self._threads:
+            thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._done.set()
+        self._threads[0].join()
+        self._process.wait()
+        for pipe in (self._process.stdin, self._process.stdout):
+            with contextlib.suppress(OSError):
+                pipe.close()
+        self._folder.cleanup()
+
+    def begin(self, task: Task, seed: int) -> None:
+        """Build a new agent."""
+        self._ask("begin", task, seed)
+
+    def act(self, context: Any) -> int:
+        return self._ask("act", context)
+
+    def update(self, context: Any, arm: int, reward: float) -> None:
+        with contextlib.suppress(OSError):  # if the process is gone, the next answer says why
+            self._process.stdin.write(pickle.dumps(("update", context, arm, reward)))
+
+    def finish(self) -> None:
+        """Wait until the last update is done."""
+        self._ask("finish")
+
+    def _ask(self, *request: Any) -> int:
+        with contextlib.suppress(OSError):
+            self._process.stdin.write(pickle.dumps(request))
+            self._process.stdin.flush()
+        reply = self._process.stdout.readline(_MAX_REPLY_BYTES)
+        if reply[:-1].isdigit() and len(reply) < 10:
+            return int(reply)
+        with contextlib.suppress(ValueError):
+            raise SubmissionFailed(self._verdict or str(json.loads(reply)))
+        raise SubmissionFailed(self._verdict or "Its process ended without an answer: it called exit, or crashed.")
+
+    def _count_output(self) -> None:
+        with self._process.stderr as output:
+            while chunk := output.read1(1 << 16):
+                self._printed += len(chunk)
+
+    def _watch(self) -> None:
+        start = time.monotonic()
+        for tick in itertools.count():
+            if self._done.wait(0.02):
+                break
+            if tick % 25 == 0:  # looking for children is slow
+                self._find_children()
+            if verdict := self._broken_limit(time.monotonic() - start):
+                self._verdict = verdict
+                break
+        self._find_children()
+        for member in self._family:
+            with contextlib.suppress(psutil.Error):
+                member.kill()
+
+    def _find_children(self) -> None:
+        with contextlib.suppress(psutil.Error):
+            self._family.update(self._process.children(recursive=True))
+
+    def _broken_limit(self, seconds: float) -> str | None:
+        used = 0
+        for member in self._family:
+            with contextlib.suppress(psutil.Error):
+                used += member.memory_info().rss
+        if used > self._megabytes * 2**20:
+            return f"It went past the memory limit of {self._megabytes:,g} MB. Does something grow in every round?"
+        if self._printed > MAX_OUTPUT_BYTES:
+            return f"It printed more than {MAX_OUTPUT_BYTES // 10**6} MB. Remove the print calls from your loops."
+        if seconds > self._seconds:
+            return (
+                f"It went past the time limit of {self._seconds:g} s. "
+                "Look for a loop that never ends, or for work over the whole history in every round."
+            )
+        return None
