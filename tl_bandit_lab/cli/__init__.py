@@ -18,16 +18,20 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"tl-bandit: error: {message} (see {self.prog} --help)\n")
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    """Exit status: 0 on success, 1 if an agent failed, 2 for bad input, 130 if interrupted."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # some consoles lack Greek letters
+def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="tl-bandit", description="Transfer learning for contextual bandits.")
     parser.add_argument("--version", action="version", version=f"tl-bandit {version('tl-bandit')}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for command in _COMMANDS:
         command.add_parser(commands)
-    options = parser.parse_args(arguments)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Exit status: 0 on success, 1 if an agent failed, 2 for bad input, 130 if interrupted."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # some consoles lack Greek letters
+    options = build_parser().parse_args(arguments)
     warnings.formatwarning = lambda message, *_, **__: f"tl-bandit: warning: {message}\n"
     try:
         return int(options.run(options))

@@ -79,9 +79,7 @@ class Marker:
     def _diagnose(self, trials: list[Trial], regret: Regret) -> str:
         n_arms = self._trials[0][0].task.n_arms
         if any(len(np.unique(trial.arms)) < n_arms for trial in trials):
-            return (
-                "In some trial an arm was never pulled. One with no data may be the best: try it before dropping it."
-            )
+            return "In some trial an arm was never pulled. One with no data may be the best: try it before dropping it."
         if regret.late > 0.8 * regret.total / 4 and regret.total > 0.8 * self._baseline.total:
             return "Your regret grows as fast at the end as at the start. Does what `update` learns ever change `act`?"
         if regret.late - self._reference.late > (regret.total - self._reference.total) / 6:
