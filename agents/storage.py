@@ -4,6 +4,8 @@ import dataclasses
 import os
 from typing import Any
 
+import numpy as np
+
 from agents import archive
 from agents.base import Agent
 from agents.registry import AGENTS, agent_class, id_of, make
@@ -23,6 +25,7 @@ def save(agent: Agent, path: str | os.PathLike[str]) -> None:
         raise TypeError(f"{type(agent).__name__} extends one of our agents, so only pickle can store it")
     else:
         own = {name: value for name, value in vars(agent).items() if name not in _BASE_ATTRIBUTES}
+        _refuse_aliases(own)
         content |= {"class": type(agent).__name__, "attributes": own}
     archive.write(path, content)
 
@@ -56,6 +59,23 @@ def _rebuild_users(content: dict[str, Any], task: Task, cls: type[Agent] | None)
     Agent.__init__(agent, task, seed=content["seed"])
     vars(agent).update({name: value for name, value in content["attributes"].items() if name not in _BASE_ATTRIBUTES})
     return agent
+
+
+def _refuse_aliases(attributes: dict[str, Any]) -> None:
+    """A file would make separate copies of what is one thing under two names."""
+    waiting, seen, arrays = list(attributes.items()), dict[int, str](), dict[int, list[tuple[str, np.ndarray]]]()
+    while waiting:
+        name, value = waiting.pop()
+        twin = seen.get(id(value)) if isinstance(value, list | dict | set) else None
+        seen[id(value)] = name
+        if isinstance(value, np.ndarray) and value.flags.writeable:
+            relatives = arrays.setdefault(id(value if value.base is None else value.base), [])
+            twin = next((other for other, array in relatives if np.shares_memory(array, value)), None)
+            relatives.append((name, value))
+        if twin:
+            raise TypeError(f"{name} and {twin} share their data, which a file cannot keep; only pickle can store this")
+        if isinstance(value, list | tuple | dict):
+            waiting += [(name, item) for item in (value.values() if isinstance(value, dict) else value)]
 
 
 def _describe_task(task: Task) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import copy
 import functools
 import math
+import zlib
 from typing import Any
 
 import numpy as np
@@ -41,25 +42,27 @@ class AutoTransfer(Agent):
         super().__init__(task, seed=seed, use_source=use_source)
         source = self.task.source
         kept = spread_out(len(source), MAX_ROWS)
+        if len(kept) and np.ptp(source.rewards[kept]) == 0:
+            kept = kept[:0]  # such a log favours no arm, and has no noise to judge it by
         self._log = Rows(as_points(source.contexts[kept]), source.arms[kept], source.rewards[kept], np.ones(len(kept)))
         self._rows = np.zeros((1024, (task.dim or 1) + 2))  # the target's, as (context..., arm, reward)
         self._n_rows = self._checked_rows = 0
         self._counts = np.bincount(self._log.arms, minlength=task.n_arms)
         # The counts and the range are kept up only until the first fit, which they hold back.
-        self._reward_range = [self._log.rewards.min(), self._log.rewards.max()] if len(source) else []
+        self._reward_range = [self._log.rewards.min(), self._log.rewards.max()] if len(kept) else []
         self._fitted: Fitted | None = None
         self._auditor: Auditor | None = None
-        self.trust = 1.0 if len(source) else 0.0
+        self.trust = 1.0 if len(kept) else 0.0
         self._next_check = 1
         with _thread_pools().limit(limits=1):
-            if len(source) and np.ptp(self._reward_range) > 0:
+            if len(kept):
                 self._start_auditor()
             self._check()
 
     def act(self, context: Any) -> int:
         x = as_array(self._checked_context(context))
         if self._fitted is None:
-            return self._least_tried()
+            return self._least_tried(x)
         return int(self._choose(x, self._optimism, self._fitted.model, self._scratch))
 
     def update(self, context: Any, arm: int, reward: float) -> None:
@@ -96,8 +99,9 @@ class AutoTransfer(Agent):
     @property
     def relevance(self) -> np.ndarray:
         """How much each column of the context seems to matter, from near 0 to 1."""
-        known = self._fitted is not None and self.task.dim is not None
-        return self._fitted.found.relevance.copy() if self._fitted and known else np.ones(self.task.dim or 1)
+        if self._fitted is None or self.task.dim is None:
+            return np.ones(self.task.dim or 1)
+        return self._fitted.found.relevance.copy()
 
     def _play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
         points, pulled, t = as_points(contexts), np.empty(len(contexts), np.int64), 0
@@ -116,12 +120,14 @@ class AutoTransfer(Agent):
 
     def _predict(self, contexts: np.ndarray, deterministic: bool) -> np.ndarray:
         if self._fitted is None:
-            return np.full(len(contexts), self._least_tried())
+            return np.array([self._least_tried(x) for x in as_points(contexts)], np.int64)
         means, errors = self.estimate(contexts)
         return (means if deterministic else means + self._optimism * errors).argmax(axis=1)
 
-    def _least_tried(self) -> int:
-        return int(self._counts.argmin())
+    def _least_tried(self, x: np.ndarray) -> int:
+        """Ties go by a hash of the context, so that a batch of decisions spreads over the arms."""
+        tied = np.flatnonzero(self._counts == self._counts.min())
+        return int(tied[zlib.crc32(x.tobytes()) % len(tied)])
 
     def _advance(self, rounds: int, last_arm: int) -> None:
         self._n_rows += rounds

@@ -40,14 +40,13 @@ class Scratch(NamedTuple):
     means: np.ndarray  # (K,)
     variances: np.ndarray  # (K,)
     pooled: np.ndarray  # (levels, 2, K)
-    residuals: np.ndarray  # (K,)
 
 
 def scratch_for(model: Model) -> Scratch:
     n_arms, size = model.weights.shape
-    means, variances, residuals = np.empty((3, n_arms))
+    means, variances = np.empty((2, n_arms))
     pooled = np.empty((len(model.tilings), 2, n_arms))
-    return Scratch(np.empty(size), np.empty(size, np.float32), means, variances, pooled, residuals)
+    return Scratch(np.empty(size), np.empty(size, np.float32), means, variances, pooled)
 
 
 @functools.partial(compiled, fastmath={"reassoc"})  # so that the sum vectorises

@@ -122,7 +122,7 @@ class AdaptiveTransfer(BinnedAgent):
     def _start(self, contexts: np.ndarray, arms: np.ndarray, rewards: np.ndarray) -> None:
         """Estimate β from these samples, and open the first bin."""
         if self._estimator == "paper":
-            estimate = lepski_estimate(self._plan, contexts, arms, rewards)
+            estimate = lepski_estimate(self._plan, contexts, arms, rewards / self.task.reward_scale)
         else:
             estimate = multiscale_estimate(contexts, arms, rewards)
         self.beta_hat = float(np.clip(estimate, *self._beta_bounds))

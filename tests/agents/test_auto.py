@@ -78,6 +78,15 @@ def test_it_explores_a_region_that_a_long_log_misses():
     assert trial(env).regret[2000:].mean() < 0.012  # locked on arm 0, it would be 0.12
 
 
+def test_a_log_of_equal_rewards_holds_no_arm_back_and_a_first_batch_spreads_out():
+    contexts = np.random.default_rng(0).random((600, 1))
+    agent = agents.AutoTransfer(
+        Task(n_arms=2, horizon=200, dim=1, source=SourceData(contexts, np.arange(600) > 99, np.zeros(600)))
+    )
+    assert {agent.act(context) for context in contexts[:20]} == {0, 1}
+    assert agent.play(contexts[:200], np.tile([0.0, 1], (200, 1))).mean() > 0.8
+
+
 def test_it_keeps_trying_every_arm_while_all_rewards_are_equal():
     agent = agents.AutoTransfer(Task(n_arms=3, horizon=900, dim=1))
     contexts = np.random.default_rng(0).random((900, 1))

@@ -136,6 +136,9 @@ def test_a_users_agent_is_saved_if_its_attributes_are_plain(tmp_path):
     with pytest.raises(ValueError, match="pass that class as cls="):
         agents.load(tmp_path / "a")
     assert np.array_equal(agents.load(tmp_path / "a", Counting).play(contexts, rewards), agent.play(contexts, rewards))
+    agent.rule = agent._sums[:1]
+    with pytest.raises(TypeError, match="share their data"):
+        agent.save(tmp_path / "a")
     agent.rule = lambda: 0
     with pytest.raises(TypeError, match="rule is a function"):
         agent.save(tmp_path / "a")

@@ -32,6 +32,15 @@ def test_holder_constant_holds_and_is_not_far_too_large(env_id, dim, beta):
     assert env.task.holder_constant / 4 < measured <= env.task.holder_constant * (1 + 1e-9)
 
 
+def test_hard_problems_holder_constant_covers_neighbouring_cells():
+    env = small_env(HARD, dim=1, beta=0.2, alpha=0, scale=0.1, source_policy=lambda x: [0.2, 0.3, 0.5])
+    x = np.linspace(0, 1, 801)[:, None]
+    means = env.mean_rewards(x)[:, :1]
+    steepest = (np.abs(means - means.T) / np.maximum(np.abs(x - x.T), 1e-9) ** 0.2).max()
+    assert steepest == pytest.approx(env.task.holder_constant, rel=0.02)
+    assert small_env(HARD, source_policy=lambda x: [0.2, 0.3, 0.5]).task.kappa is None
+
+
 @pytest.mark.parametrize("beta", [0.3, 0.6])
 def test_self_similar_functions_are_no_smoother_than_beta(beta):
     distances = 0.5 ** np.arange(5, 12)

@@ -111,6 +111,9 @@ def test_missing_values_are_refused_dropped_or_filled(gap, read):
         ("\n".join(ROWS), "no column 'age'"),
         (HEADER.replace(",", ";") + "\n1;1.250;a;no;A;1\n2;950;b;no;B;0", "decimal mark or a thousands mark"),
         (CLEAN.replace("Zürich", "Москва").replace("è", "e").encode("cp1251"), "line 2 is neither.*encoding="),
+        (CLEAN.replace("82.25", "82%"), "mixes units"),
+        (CLEAN.replace("Zürich", "2024-01-05").replace("Bern", "5 mg"), "dates or numbers with units"),
+        (CLEAN.replace("Genève", '"Genève').replace("Bern,yes", 'Bern",yes'), "line 3 of log.csv seems to swallow"),
         (HEADER, "has no rows"),
         ("", "is empty"),
         (b"\x89PNG\r\n\x1a\n\0\0\0", "not a text file"),
@@ -164,6 +167,19 @@ def test_the_encoder_resists_outliers_and_keeps_order_beyond_the_source():
         assert np.array_equal(log.encode(rows), encoded[2:3])
     with pytest.raises(ValueError, match="missing values, in 'x': row 0"):
         log.encode({"x": None, "kind": "a"})
+
+
+def test_new_rows_are_read_as_the_log_was(read, tmp_path):
+    text = "dose;code;drug;gain\n2.500;007;A;1\n950;x;B;2\n1.200;y;A;3\n3,5;x;B;1\n"
+    log = read(text, context="dose,code")
+    (tmp_path / "new.csv").write_text("dose;code\n2.500;007\n")
+    for rows in ({"dose": "2.500", "code": "007"}, tmp_path / "new.csv"):
+        assert np.array_equal(log.encode(rows), log.source.contexts[:1])
+
+
+def test_a_short_first_row_is_not_taken_for_a_title(read):
+    with pytest.raises(ValueError, match=r"missing values.*line 1"):
+        read("\n".join(ROWS).replace("34,", ""), columns=HEADER)
 
 
 HEART = "age,sex,cp,trestbps,chol,fbs,restecg,thalach,exang,oldpeak,slope,ca,thal,num"

@@ -91,6 +91,7 @@ def test_numeric_splits_and_labels():
         ({"data": None}, "needs data="),
         ({"target_values": ["old"]}, "in both"),
         ({"source_values": ["odl"]}, "did you mean 'old'"),
+        ({"split": None, "source_values": None, "target": table()}, "same table"),
         ({"horizon": 401}, "between 1 and 400"),
         ({"context": ["x", "label"]}, "named twice"),
         ({"split": None, "source_values": None}, "which rows are the target"),
@@ -114,6 +115,12 @@ def test_replay_covers_the_true_value_where_a_plain_mean_does_not():
         covered.append(row.reward_low < 0.5 < row.reward_high)
         assert np.isnan(row.regret) and frame[frame.drug == 1].gain.mean() > 0.6
     assert np.mean(covered) >= 0.85
+
+
+def test_replay_warns_if_an_arm_was_impossible_somewhere():
+    frame = table(3000).assign(drug=lambda f: (f.x > 0.5) * (f.z > 0.5) * 1, p=lambda f: np.where(f.x > 0.5, 0.5, 1))
+    with pytest.warns(match="replay is biased"):
+        gym.make(REPLAY, data=frame, context="x", **ROLES[REPLAY])
 
 
 def test_replay_teaches_only_accepted_rounds_and_ends_with_the_rows():

@@ -6,6 +6,7 @@ import pytest
 
 from tests.support import ROOT, command
 from tl_bandit_lab.grading.assignment import built_in, load_assignment
+from tl_bandit_lab.grading.gradebook import find_submissions
 
 COURSE = ROOT / "examples" / "course"
 ASSIGNMENT = """
@@ -67,6 +68,14 @@ def test_a_class_with_every_kind_of_trouble_is_graded_to_the_end(tmp_path):
     alone, in_class = (json.loads((tmp_path / f / "results.json").read_text()) for f in ("one", "grades/agents"))
     assert alone == in_class
     assert (alone["score"], alone["tests"][0]["max_score"]) == (10, 10)
+
+
+def test_the_right_file_is_found_in_each_students_folder(tmp_path):
+    wanted = ["ann/submission.py", "bo/agent.py", "cy/submission.py"]
+    for name in [*wanted, "ann/old/submission.py", "bo/.ipynb_checkpoints/a.py", "cy/grades.csv", "out/grades.csv"]:
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).touch()
+    assert list(find_submissions(tmp_path).values()) == [tmp_path / name for name in wanted]
 
 
 def test_no_env_exists_in_a_submissions_process(tmp_path):

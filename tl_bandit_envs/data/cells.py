@@ -29,7 +29,7 @@ def tidy(cell: Any) -> str:
 def key(cell: Any) -> str:
     """Equal for cells that differ only in case, spacing, or the way a number is written."""
     text = tidy(cell)
-    plain_decimal = re.fullmatch(r"[+-]?\d*[.,]\d+", text)
+    plain_decimal = re.fullmatch(r"[+-]?\d*[.,]\d+", text) and not re.search(r"[1-9]\d*,\d{3}$", text)
     return tidy(float(text.replace(",", "."))) if plain_decimal else text.casefold()
 
 

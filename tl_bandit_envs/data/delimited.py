@@ -83,6 +83,9 @@ def read_delimited(
         records = itertools.islice(text.records(), start, start + len(frame))
         chosen = chosen.mask(pd.Series([len(record) < len(header) for _, record in records]), axis=0)
 
+    if b'"' in clean and clean.count(b"\n") > start + len(frame):
+        _refuse_swallowed_rows(text, start, len(header))
+
     def line_of(row: int) -> int:
         return next(itertools.islice(text.records(), start + row, None))[0]
 
@@ -117,7 +120,9 @@ def _find_layout(
                 header = header[:-1]
         else:
             fitting = [i for i, row in enumerate(rows) if len(row) == len(columns)]
-            score, header, start = len(fitting), list(columns), min(fitting, default=0)
+            # Only a row with at most one cell filled in can be a title.
+            data = [i for i, row in enumerate(rows) if sum(bool(cell.strip()) for cell in row) > 1]
+            score, header, start = len(fitting), list(columns), min(fitting + data, default=0)
             start += bool(fitting) and best_header(rows[start : start + 1], wanted)[0] == len(wanted)
         candidates.append(((score, len(header) > 1 and delimiter != " "), text, start, header))
     if not candidates:
@@ -180,6 +185,14 @@ def _too_many_cells(text: _Text, start: int, width: int) -> ValueError:
         f"line {line} of {text.name} has {len(row)} cells, but the header has {width}. "
         f"A cell that holds {text.delimiter!r} needs quotes"
     )
+
+
+def _refuse_swallowed_rows(text: _Text, start: int, width: int) -> None:
+    """Two stray quotes make one cell of all the rows between them."""
+    for line, row in itertools.islice(text.records(), start, None):
+        for cell in row:
+            if "\n" in cell and cell.count(text.delimiter) == cell.count("\n") * (width - 1) and text.delimiter != " ":
+                raise ValueError(f"a quote at line {line} of {text.name} seems to swallow the rows after it")
 
 
 def _blank_rows(frame: pd.DataFrame) -> np.ndarray:

@@ -1,5 +1,6 @@
 """From raw columns to contexts in [0, 1], one coordinate a column."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 
 MAX_CATEGORIES = 1_000
 MISSING_POLICIES = ("refuse", "drop", "fill")
+_DATE_OR_QUANTITY = re.compile(r"\d+[-/.]\d+[-/.]\d+|\d+:\d\d|[\d.,]+ ?[a-zμ°]\D*$")
 _STEPS = 256
 _CHUNK = 16_384  # small enough to stay in the cache
 
@@ -70,7 +72,7 @@ class _Categories:
         codes, found = table.distinct(column)
         counts: dict[str, int] = {}
         for cell, rows in zip(found[: 4 * MAX_CATEGORIES], np.bincount(codes).tolist(), strict=False):
-            if (key := cells.key(cell)) and (declared or key not in cells.MISSING):
+            if (key := _category(cell)) and (declared or key not in cells.MISSING):
                 counts[key] = counts.get(key, 0) + rows
         if len(counts) > (MAX_CATEGORIES if declared else min(MAX_CATEGORIES, max(20, len(table) / 2))):
             raise ValueError(
@@ -79,7 +81,13 @@ class _Categories:
                 "and most must repeat"
             )
         dtype = table.frame[column].dtype
-        ordered = [cells.key(each) for each in dtype.categories] if getattr(dtype, "ordered", False) else sorted(counts)
+        measured = [key for key in counts if _DATE_OR_QUANTITY.match(key)]
+        if len(measured) > len(counts) / 2 and not (declared or getattr(dtype, "ordered", False)):
+            raise ValueError(
+                f"column {column!r} of {table.name} looks like dates or numbers with units, as in {measured[0]!r}. "
+                f"Make them plain numbers, or pass categorical=[{column!r}]"
+            )
+        ordered = [_category(each) for each in dtype.categories] if getattr(dtype, "ordered", False) else sorted(counts)
         return cls(
             column, ordered, max(range(len(ordered)), key=lambda i: counts.get(ordered[i], 0), default=0), declared
         )
@@ -88,7 +96,7 @@ class _Categories:
         codes, found = table.distinct(self.column)
         numbers: dict[str, float] = dict.fromkeys([""] if self.only_blank_is_missing else cells.MISSING, np.nan)
         numbers |= {category: i for i, category in enumerate(self.categories)}
-        return np.array([numbers.get(cells.key(cell), len(self.categories)) for cell in found], np.float64)[codes]
+        return np.array([numbers.get(_category(cell), len(self.categories)) for cell in found], np.float64)[codes]
 
     def place(self, numbers: np.ndarray) -> np.ndarray:
         return (numbers + 0.5) / (len(self.categories) + 1)
@@ -98,11 +106,15 @@ class _Categories:
         return float(self.place(np.array(self.commonest)))
 
 
+def _category(cell: Any) -> str:
+    return cells.tidy(cell).casefold()
+
+
 class Encoder:
     """Turns raw rows into contexts. `read_log` fits one, on the source alone."""
 
     def __init__(self, description: dict[str, Any]) -> None:
-        self._fills = bool(description["fills"])
+        self._fills, self._decimal = bool(description["fills"]), description["decimal"]
         self._parts = [(_Numbers if "ranks" in part else _Categories)(**part) for part in description["parts"]]
 
     @classmethod
@@ -116,31 +128,31 @@ class Encoder:
                 raise ValueError(f"column {column!r} of {table.name} has no values")
             else:
                 parts.append(_Numbers.fit(column, values))
-        return cls({"fills": fills, "parts": list(map(asdict, parts))})
+        return cls({"fills": fills, "decimal": table.decimal, "parts": list(map(asdict, parts))})
 
     @property
     def columns(self) -> list[str]:
         return [part.column for part in self._parts]
 
-    def encode(self, rows: Any) -> np.ndarray:
+    def encode(self, rows: Any, *, decimal: str | None = None, encoding: str | None = None) -> np.ndarray:
         """An (n, dim) array, from a DataFrame, a file, a dict, a list of dicts, or lists in the order of `columns`.
 
-        Missing values are filled if the log's were, and refused otherwise.
+        Missing values are filled if the log's were, and refused otherwise. The decimal mark is the log's unless given.
         """
         from tl_bandit_envs.data.sources import read_table
 
-        table = read_table(rows, self.columns, self._text_columns)
+        table = read_table(rows, self.columns, self._text_columns, decimal=decimal or self._decimal, encoding=encoding)
         contexts = self._read(table)
         refuse_missing(table, dict(zip(self.columns, contexts.T, strict=True)), 'read the log with missing="fill"')
         return contexts
 
     def describe(self) -> dict[str, Any]:
         """JSON-plain data from which the constructor builds it again."""
-        return {"fills": self._fills, "parts": list(map(asdict, self._parts))}
+        return {"fills": self._fills, "decimal": self._decimal, "parts": list(map(asdict, self._parts))}
 
     @property
     def _text_columns(self) -> list[str]:
-        return [part.column for part in self._parts if isinstance(part, _Categories) and part.only_blank_is_missing]
+        return [part.column for part in self._parts if isinstance(part, _Categories)]
 
     def _read(self, table: "Table") -> np.ndarray:
         """NaN where a value is missing and not filled."""

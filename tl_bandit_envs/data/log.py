@@ -20,9 +20,9 @@ class Log:
     encoder: Encoder
     dropped: int
 
-    def encode(self, rows: Any) -> np.ndarray:
+    def encode(self, rows: Any, *, decimal: str | None = None, encoding: str | None = None) -> np.ndarray:
         """Raw rows as an (n, dim) array of contexts."""
-        return self.encoder.encode(rows)
+        return self.encoder.encode(rows, decimal=decimal, encoding=encoding)
 
     def task(self, horizon: int) -> Task:
         """A Task for about that many new decisions. An agent saves its encoder and arm names with it."""

@@ -1,5 +1,6 @@
 """The wanted columns of a table, as numbers or as names."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -87,6 +88,9 @@ class Table:
         words = [str(cell).strip().casefold() for cell in found]
         if set(words) <= cells.YES_NO.keys() | cells.MISSING | {"0", "1", "0.0", "1.0"}:
             return [np.nan if w in cells.MISSING else cells.YES_NO.get(w, float(w[0] == "1")) for w in words]
+        units = {re.sub(r"[^%$€£¥]", "", word) for word in words if cells.number(word, ".") or cells.number(word, ",")}
+        if len(units - {""}) > 1 or units == {"", "%"}:
+            raise ValueError(f"column {column!r} of {self.name} mixes units: {sorted(u or 'none' for u in units)}")
         point, comma = (
             [
                 np.nan if word in cells.MISSING_NUMBER else cells.number(cell, mark)

@@ -1,8 +1,6 @@
 """What the problems made from real tables share: splitting the rows, and one shuffled pass over the target's."""
 
-import os
 from abc import abstractmethod
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -70,9 +68,10 @@ class TableProblem(BaseProblem):
         if self.split is None and chosen:
             raise ValueError(f"{chosen[0]} needs split=, the column that it applies to")
         if self.split is None:
-            if _same_table(self.data, self.target):
+            tables = [schema.read(each) for each in (self.data, self.target) if each is not None]
+            if len(tables) == 2 and tables[0].frame.equals(tables[1].frame):
                 raise ValueError("data and target are the same table, so the log would give the target's rows away")
-            return [schema.read(each) for each in (self.data, self.target) if each is not None]
+            return tables
         if self.target is not None or not chosen or ("split_at" in chosen and len(chosen) > 1):
             raise ValueError("split goes with source_values and target_values, or with split_at; and not with target")
         column = cells.tidy(self.split)
@@ -131,9 +130,3 @@ class _ShuffledPass:
 def _keys(column: str, values: Any, present: list[str]) -> set[str]:
     listed = [] if values is None else values.split(",") if isinstance(values, str) else np.atleast_1d(values).tolist()
     return {checks.choice(f"value of {column}", cells.key(value), sorted(set(present))[:1000]) for value in listed}
-
-
-def _same_table(first: Any, second: Any) -> bool:
-    if isinstance(first, str | os.PathLike) and isinstance(second, str | os.PathLike):
-        return Path(first).resolve() == Path(second).resolve()
-    return first is second

@@ -41,12 +41,18 @@ class Hard(Problem):
             raise ValueError(f"scale={r:g} gives more than 2^{_MAX_GRID_BITS} cells at dim={self.dim}")
         self.n_cells = max(1, min(math.floor(r ** (self.alpha * self.beta - self.dim)), self._per_axis**self.dim))
         self.gap = _HEIGHT * r**self.beta
-        self.holder_constant = _HEIGHT * 8**self.beta
+        # The steepest pair is a core and its rim or, for small β, two neighbouring cores of opposite sign.
+        self.holder_constant = _HEIGHT * max(8**self.beta, 2 * (4 / 3) ** self.beta)
         self._key = rng.integers(2**64, dtype=np.uint64)
 
     def _hardest_scale(self) -> float:
         """Solves gap = 2σ / sqrt(N r^d): the gap is one standard error of a cell's estimate of it."""
-        facts: dict[str, Any] = {"dim": self.dim, "beta": self.beta, "gamma": self.gamma, "kappa": self.kappa}
+        facts: dict[str, Any] = {
+            "dim": self.dim,
+            "beta": self.beta,
+            "gamma": self.gamma,
+            "kappa": 1 if self.kappa is None else self.kappa,
+        }
         samples = self.horizon + effective_source_size(self.n_source, **facts)
         sigma = 0.5 if self.rewards == "bernoulli" else max(self.noise, 0.01)
         return min(0.5, max(1e-5, ((2 * sigma / _HEIGHT) ** 2 / samples) ** (1 / (self.dim + 2 * self.beta))))

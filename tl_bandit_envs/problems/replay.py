@@ -1,5 +1,6 @@
 """Replay of a randomised log (Li, Chu, Langford and Wang, 2011)."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,18 @@ class Replay(TableProblem):
         if propensities is None:
             propensities = _shares(counts)[self._target.arms]
         self._keep = propensities.min() / propensities
+        self._check_overlap(propensities)
+
+    def _check_overlap(self, propensities: np.ndarray) -> None:
+        """Each arm's 1/p, summed over its rows, should come to the number of all rows."""
+        arms = self._target.arms
+        totals, variances = np.bincount(arms, 1 / propensities), np.bincount(arms, 1 / propensities**2)
+        if (off := np.abs(totals - len(arms)) > 5 * np.sqrt(variances) + 0.05 * len(arms)).any():
+            name = (self.outline.arm_names or ())[off.argmax()]
+            message = (
+                f"{name!r} is not pulled as its propensities say. If some rows could never get it, replay is biased"
+            )
+            warnings.warn(message, stacklevel=2)
 
     def _draw_source(self, seed: np.random.SeedSequence) -> SourceData:
         if self._source is None:

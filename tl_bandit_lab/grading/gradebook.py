@@ -15,19 +15,25 @@ def find_submissions(path: Path) -> dict[str, Path]:
         return {path.stem: path}
     found: dict[str, Path] = {}
     for entry in sorted(path.iterdir()):
-        if entry.name.startswith((".", "__")):
+        if _hidden(Path(entry.name)):
             continue
         if entry.is_dir():
             # With no clear choice, the student is told that submission.py is missing.
-            files = [file for file in entry.rglob("*.py") if not file.name.startswith(".")]
+            files = [file for file in entry.rglob("*.py") if not _hidden(file.relative_to(entry))]
             named = [file for file in files if file.name == "submission.py" or len(files) == 1]
-            if not (entry / "grades.csv").exists():  # an earlier run's output
-                found[entry.name] = min(named, default=entry / "submission.py")
+            if files or not (entry / "grades.csv").exists():  # else it is an earlier run's output
+                found[entry.name] = min(
+                    named, key=lambda file: (len(file.parts), file), default=entry / "submission.py"
+                )
         elif entry.suffix.lower() == ".py":
             found[entry.name if entry.stem in found else entry.stem] = entry
     if not found:
         raise ValueError(f"{path} holds no .py file")
     return found
+
+
+def _hidden(path: Path) -> bool:
+    return any(part.startswith((".", "__")) for part in path.parts)
 
 
 def feedback_text(marks: list[Mark]) -> str:

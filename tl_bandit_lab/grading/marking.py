@@ -42,6 +42,11 @@ class Marker:
             Regret.of([run_trial(env, entrant.build(env, agent), target) for env, target, agent in self._trials])
             for entrant in (part.reference, part.baseline)
         )
+        if self._reference.total >= self._baseline.total:
+            raise ValueError(
+                f"in the part {part.name!r} at seed {seed}, the reference does not beat the baseline, so marks "
+                "would mean nothing. Use more trials, a longer horizon or another seed"
+            )
 
     def mark(self, path: Path) -> Mark:
         part = self._part
@@ -50,9 +55,7 @@ class Marker:
         except SubmissionFailed as failure:
             return Mark(part, 0.0, str(failure), failed=True)
         regret, gap = Regret.of(trials), self._baseline.total - self._reference.total
-        closed = (
-            (self._baseline.total - regret.total) / gap if gap > 0 else float(regret.total <= self._reference.total)
-        )
+        closed = (self._baseline.total - regret.total) / gap
         share = float(np.clip((closed - part.zero_at) / (part.full_at - part.zero_at), 0, 1))
         lines = [
             f"Mean regret over {len(trials)} trials: yours {figure(regret.total)}, {part.reference.name} "
@@ -79,12 +82,12 @@ class Marker:
     def _diagnose(self, trials: list[Trial], regret: Regret) -> str:
         n_arms = self._trials[0][0].task.n_arms
         if any(len(np.unique(trial.arms)) < n_arms for trial in trials):
-            return "In some trial an arm was never pulled. One with no data may be the best: try it before dropping it."
+            return "In some trial an arm was never pulled. One with no data may be the best, so try it first."
         if regret.late > 0.8 * regret.total / 4 and regret.total > 0.8 * self._baseline.total:
             return "Your regret grows as fast at the end as at the start. Does what `update` learns ever change `act`?"
         if regret.late - self._reference.late > (regret.total - self._reference.total) / 6:
             return (
                 f"You still lose {figure(regret.late)} in the last quarter, against the reference's "
-                f"{figure(self._reference.late)}. Either a good arm was dropped too soon, or bad ones are never dropped."
+                f"{figure(self._reference.late)}. A good arm was dropped too soon, or bad ones never are."
             )
         return "You end up choosing well, but pay too much on the way. Make earlier use of what is already known."
