@@ -145,7 +145,8 @@ class Agent(ABC):
         elif type(context) in (int, np.int64) and 0 <= context < (self.task.n_states or 0):
             return int(context)
         if np.shape(context) != self.task.context_shape:
-            raise ValueError(f"a context must have shape {self.task.context_shape}, got {np.shape(context)}")
+            advice = "; task.encoder.encode makes contexts of raw rows" if self.task.encoder else ""
+            raise ValueError(f"a context must have shape {self.task.context_shape}, got {np.shape(context)}{advice}")
         checked = self.task.check_contexts(np.asarray(context)[None])[0]
         return checked if checked.ndim else int(checked)
 

@@ -36,6 +36,8 @@ def load(path: str | os.PathLike[str], cls: type[Agent] | None = None) -> Agent:
         content = archive.read(path)
         task = Task(**content["task"] | {"source": SourceData(**content["task"]["source"])})
         agent = _rebuild_ours(content, task) if "id" in content else _rebuild_users(content, task, cls)
+        if cls is not None and not isinstance(agent, cls):
+            raise ValueError(f"it holds a {type(agent).__name__}, not a {cls.__name__}")
         for own, saved in zip((agent.rng, agent._prediction_rng), content["generators"], strict=True):
             own.bit_generator.state = saved.bit_generator.state
     except (OSError, ImportError):

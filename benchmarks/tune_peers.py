@@ -52,6 +52,7 @@ PROBLEMS = {
     "California, inland": (table("california-inland", HOMES), TABLES),
 }
 SPLINE_PEER = "spline_peer.py:BayesianSplines"
+TABLE_IDS = ("TLDatasetBandit-v0", "TLDiamonds-v0")
 MISLEADING = ("drift", "wine", "California, inland")
 OURS = ["auto", "alg1", "alg2", "abse", "doubling", "knn-ucb", "linucb", "thompson", "epsilon-greedy", "ucb"]
 OURS += ["source-greedy", "uniform"]
@@ -59,15 +60,16 @@ OURS += ["source-greedy", "uniform"]
 
 def candidates(problem, splines):
     """For each peer: the trials to tune on, and its settings. The slowest sit out the large problems."""
-    large, noisy = problem.startswith("large"), "Bernoulli" in problem or problem == "hard"
-    noisy |= PROBLEMS[problem][0]["id"] in ("TLDatasetBandit-v0", "TLDiamonds-v0")
-    priors = grid(prior_sd=[0.05, 0.1]) if large else grid(prior_sd=[0.03, 0.1, 0.2], bonus=[0.84, 1.5])
+    large, is_table = problem.startswith("large"), PROBLEMS[problem][0]["id"] in TABLE_IDS
+    noisy, wide = "Bernoulli" in problem or problem == "hard" or is_table, problem.endswith("2 of 10")
+    priors = grid(prior_sd=[0.1, 0.2] if is_table else [0.03, 0.1, 0.2], bonus=[0.84, 1.5])
+    priors = grid(prior_sd=[0.05, 0.1]) if large else grid(prior_sd=[0.015, 0.04]) if wide else priors
     learning = grid(gamma_scale=[1000], learning_rate=[0.05 if noisy else 0.1], adaptive=[True]) if large else []
     learning = learning or grid(gamma_scale=[100, 1000], learning_rate=[0.1])
     peers = {
         "bayesianbandits": (
             SPLINE_PEER,
-            2 if large else 3,
+            1 if wide else 2 if large or is_table else 3,
             [a | b for a in splines for b in priors],
         ),
         "Vowpal Wabbit": ("vw", 1 if large else 2, [a | b for a in splines[:3] for b in learning]),
@@ -107,7 +109,7 @@ if __name__ == "__main__":
     lines = ["# Written by tune_peers.py.", 'title = "Leaderboard"', "trials = 10", f"agents = {toml(OURS)}"]
     for problem, (env, splines) in PROBLEMS.items():
         agents = list(tuned(problem, env, splines, sys.argv[1]))
-        if problem == "drift" or ("horizon" not in env and not problem.startswith("large")):
+        if problem == "drift" or env["id"] in TABLE_IDS:
             agents += [
                 {"id": each, "use_source": False} for each in OURS if each not in ("abse", "source-greedy", "uniform")
             ]

@@ -53,7 +53,10 @@ class SourceData:
 
     @classmethod
     def join(cls, *logs: "SourceData") -> "SourceData":
-        """One log from several that number their arms alike. It has propensities only if all of them do."""
+        """One log from several that number their arms and scale their contexts alike.
+
+        Two results of `read_log` do neither: join their tables instead. It has propensities only if all logs do.
+        """
         if not logs or not all(isinstance(log, SourceData) for log in logs):
             raise TypeError("join takes one or more SourceData, as in SourceData.join(first, second)")
         filled = [log for log in logs if len(log)] or logs[:1]
@@ -194,7 +197,8 @@ class Task:
         """Return a batch of contexts as a new (n, dim) float or (n,) integer array, or say what is wrong."""
         if self.n_states is not None:
             return checks.indices("states", contexts, self.n_states)
-        return checks.points("contexts", contexts, self.dim)
+        name = "contexts, which task.encoder.encode makes of raw rows," if self.encoder else "contexts"
+        return checks.points(name, contexts, self.dim)
 
     def without_source(self) -> "Task":
         """The same task with an empty log."""

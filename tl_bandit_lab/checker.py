@@ -1,8 +1,6 @@
 """`check_agent`: short runs that show an author what their agent gets wrong."""
 
 import contextlib
-import os
-import traceback
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -165,14 +163,9 @@ def _faults(bench: _Bench, checks: tuple[Callable[[_Bench], str | None], ...]) -
 
 
 def _explain(error: BaseException) -> str:
-    text = f"{type(error).__name__}: {error}"
+    text = usercode.describe_error(error)
     if isinstance(error, FloatingPointError):
-        text = f"it computed a NaN ({error})"
-    elif isinstance(error, AttributeError) and isinstance(error.obj, Agent) and not hasattr(error.obj, "rng"):
-        text += ". Call super().__init__(task, seed=seed) first"
-    own = [
-        f" ({os.path.basename(frame.f_code.co_filename)}, line {line})"
-        for frame, line in traceback.walk_tb(error.__traceback__)
-        if usercode.is_users(frame.f_globals.get("__name__", ""))
-    ]
-    return text + "".join(own[-1:])
+        return f"it computed a NaN. {text}"
+    if isinstance(error, AttributeError) and isinstance(error.obj, Agent) and not hasattr(error.obj, "rng"):
+        return f"{text}. Call super().__init__(task, seed=seed) first"
+    return text

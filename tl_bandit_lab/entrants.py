@@ -43,7 +43,7 @@ class Entrant:
             raise TypeError(f"it gave a {type(agent).__name__}, which lacks act or update")
         return agent
 
-    def check(self, outline: Task) -> None:
+    def check(self, outline: Task, env: str = "") -> None:
         """Refuse wrong keywords, and tasks that the agent does not suit. Users' code is not run."""
         try:
             if self.maker == ORACLE:
@@ -53,7 +53,7 @@ class Entrant:
             else:
                 self._check_signature(self.maker, outline)
         except (TypeError, ValueError) as error:
-            raise type(error)(f"agent {self.name}: {error}") from None
+            raise type(error)(f"agent {self.name}: {error}" + (f" (on {env})" if env else "")) from None
 
     def _check_signature(self, maker: Callable[..., Any], outline: Task) -> None:
         if isinstance(maker, type):

@@ -13,6 +13,7 @@ from tl_bandit_envs import BanditEnv
 from tl_bandit_lab.entrants import Entrant
 from tl_bandit_lab.settings import Setting
 from tl_bandit_lab.trial import AgentError, Trial, episode_blocks, is_compiled, play_blocks, run_trial
+from tl_bandit_lab.usercode import describe_error
 
 CHECKPOINTS = 50
 _MAX_ERROR_LENGTH = 20_000
@@ -69,7 +70,10 @@ def _thread_pools(modules_loaded: int) -> ThreadpoolController:
 
 def _run_job(job: Job) -> list[Outcome]:
     problem_seed, target_seed, agent_seed = trial_seeds(job.seed, job.trial)
-    env = job.setting.make_env(problem_seed)
+    try:
+        env = job.setting.make_env(problem_seed)
+    except Exception as error:
+        raise ValueError(f"{job.setting.name} failed in trial {job.trial}: {describe_error(error)}") from error
     share = env.task.horizon * (env.task.n_arms + (env.task.dim or 1)) <= _MAX_SHARED_CELLS
     blocks = list(episode_blocks(env, target_seed)) if share and type(env) is BanditEnv else None
     outcomes = []
@@ -92,7 +96,7 @@ def _run_job(job: Job) -> list[Outcome]:
 def _outcome(trial: Trial) -> Outcome:
     rounds = len(trial.arms)
     if not rounds:
-        raise ValueError("no round of the replay counted: the log has too few rows")
+        raise ValueError("no round of the replay counted: the log or the horizon is too short")
     ends, replayed = checkpoints(rounds), np.isnan(trial.regret[0])
     curve = trial.rewards.cumsum()[ends - 1] / ends if replayed else trial.regret.cumsum()[ends - 1]
     stored = tuple(float(f"{y:.6g}") for y in curve)

@@ -57,7 +57,7 @@ class Plan:
             for entrant in cell.entrants:
                 if entrant.maker == ORACLE and not issubclass(cell.setting.problem, Problem):
                     raise ValueError(f"the oracle needs true means, which {cell.setting.name} does not have")
-                entrant.check(outline)
+                entrant.check(outline, cell.setting.name)
 
     @cached_property
     def layout(self) -> Layout:

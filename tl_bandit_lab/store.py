@@ -38,7 +38,9 @@ class Store:
         if create:
             self.path.parent.mkdir(parents=True, exist_ok=True)
         elif not self.path.is_file():
-            raise FileNotFoundError(f"{folder} holds no {FILE_NAME}; `tl-bandit run STUDY --out DIR` makes one")
+            raise FileNotFoundError(
+                f"{folder} is not a folder with a {FILE_NAME}; `tl-bandit run STUDY --out DIR` makes one"
+            )
         with self._transaction(writing=create) as database:
             (kind,), (version,), (tables,) = (
                 database.execute(query).fetchone()

@@ -80,6 +80,8 @@ class Study:
         given = dict(env) if isinstance(env, Mapping) else {"id": env}
         keywords = {key: value for key, value in given.items() if key not in _ENV_KEYS}
         base = setting(given.get("id", DEFAULT_ENV), {}, self._folder)
+        if misplaced := keywords.keys() & {"title", "trials", "seed"}:
+            raise ValueError(f"{min(misplaced)} belongs to the whole study: in a file, put it above the first [[envs]]")
         checks.known_keywords(base.name, keywords, (*base.problem.keywords, *_ENV_KEYS))
         agents = self._agents + self._entrants(given.get("agents", ()))
         _refuse_repeats("agents", [agent.name for agent in agents])

@@ -8,6 +8,7 @@ import marshal
 import os
 import sys
 import sysconfig
+import traceback
 import types
 from collections.abc import Iterator
 from pathlib import Path
@@ -63,6 +64,16 @@ def _search_last(folder: Path) -> None:
         sys.path.append(str(folder))
 
 
+def describe_error(error: BaseException) -> str:
+    """One line, which ends with the last place in the user's own code."""
+    own = [
+        f" ({os.path.basename(frame.f_code.co_filename)}, line {line})"
+        for frame, line in traceback.walk_tb(error.__traceback__)
+        if _is_users(frame.f_globals.get("__name__", ""))
+    ]
+    return f"{type(error).__name__}: {error}" + "".join(own[-1:])
+
+
 def fingerprint(thing: Any) -> str:
     """A hash that changes when the thing's code does, or the user's code and data that it refers to."""
     return hashlib.sha256("\0".join(_describe(thing, {})).encode(errors="replace")).hexdigest()[:16]
@@ -74,7 +85,7 @@ def pack(thing: Any) -> bytes:
     for _ in _describe(thing, reached):
         pass
     names = {_home(item) for item in reached.values()} - cloudpickle.list_registry_pickle_by_value()
-    modules = [sys.modules[name] for name in names if name in sys.modules and is_users(name)]
+    modules = [sys.modules[name] for name in names if name in sys.modules and _is_users(name)]
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:
@@ -111,7 +122,7 @@ def _home(thing: Any) -> str:
 
 
 @functools.cache
-def is_users(module_name: str) -> bool:
+def _is_users(module_name: str) -> bool:
     if module_name.partition(".")[0] in (*_OUR_PACKAGES, *sys.stdlib_module_names):
         return False
     path = getattr(sys.modules.get(module_name), "__file__", None) or ""
@@ -149,12 +160,14 @@ def _parts(thing: Any) -> list[Any]:
         return [thing.fget, thing.fset]
     if isinstance(thing, type | types.FunctionType | types.ModuleType | types.BuiltinFunctionType):
         name = [_home(thing), thing.__name__]
-        return name + _users_parts(thing) if is_users(_home(thing)) else name
+        return name + _users_parts(thing) if _is_users(_home(thing)) else name
     if hasattr(thing, "__wrapped__"):  # static and class methods, caches, compiled functions
         return [thing.__wrapped__]
     if hasattr(thing, "to_csv"):
         return [thing.to_csv()]
-    inspectable = is_users(_home(type(thing))) or hasattr(thing, "get_params") or hasattr(thing, "__dataclass_fields__")
+    inspectable = (
+        _is_users(_home(type(thing))) or hasattr(thing, "get_params") or hasattr(thing, "__dataclass_fields__")
+    )
     return [type(thing), getattr(thing, "__dict__", None) if inspectable else None]
 
 

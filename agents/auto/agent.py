@@ -3,7 +3,7 @@
 import copy
 import functools
 import math
-import zlib
+from hashlib import blake2b
 from typing import Any
 
 import numpy as np
@@ -62,7 +62,7 @@ class AutoTransfer(Agent):
     def act(self, context: Any) -> int:
         x = as_array(self._checked_context(context))
         if self._fitted is None:
-            return self._least_tried(x)
+            return self._opening_move(x)
         return int(self._choose(x, self._optimism, self._fitted.model, self._scratch))
 
     def update(self, context: Any, arm: int, reward: float) -> None:
@@ -120,14 +120,20 @@ class AutoTransfer(Agent):
 
     def _predict(self, contexts: np.ndarray, deterministic: bool) -> np.ndarray:
         if self._fitted is None:
-            return np.array([self._least_tried(x) for x in as_points(contexts)], np.int64)
+            return np.array([self._opening_move(x) for x in as_points(contexts)], np.int64)
         means, errors = self.estimate(contexts)
         return (means if deterministic else means + self._optimism * errors).argmax(axis=1)
 
-    def _least_tried(self, x: np.ndarray) -> int:
-        """Ties go by a hash of the context, so that a batch of decisions spreads over the arms."""
+    def _opening_move(self, x: np.ndarray) -> int:
+        """Before the first fit: a least tried arm or, most of the time, the log's favourite if there is one.
+
+        A hash stands in for chance, so that a batch of decisions spreads out and yet acting changes nothing.
+        """
+        chance, draw = divmod(int.from_bytes(blake2b(x.tobytes() + b"%d" % self._n_rows).digest()[:8]), 1 << 32)
+        if self._auditor and chance % self.task.n_arms:
+            return self._auditor.favourite(x)
         tied = np.flatnonzero(self._counts == self._counts.min())
-        return int(tied[zlib.crc32(x.tobytes()) % len(tied)])
+        return int(tied[draw % len(tied)])
 
     def _advance(self, rounds: int, last_arm: int) -> None:
         self._n_rows += rounds

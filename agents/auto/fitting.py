@@ -78,7 +78,7 @@ class Fitted:
         pool_all(rows.points[picked], self.model, pooled)
         detail, correction = np.zeros(LEVELS), np.zeros(len(picked))
         # Some detail is always expected, and more with few rows. That keeps unexplored places worth a try.
-        scale = 3 * self._spread if self._tabular else math.sqrt(noise * self._spread)
+        scale = 3 * self._spread if self._tabular else math.sqrt(noise) * math.sqrt(self._spread)
         floor = 4 * scale / (1 + rows.weights.sum()) ** (0.35 if self._tabular else 0.7)
         for level, (weight, total) in enumerate(pooled[..., arm].transpose(1, 2, 0)):
             others = np.maximum(weight - own, 1e-9)
@@ -86,7 +86,7 @@ class Fitted:
             say = own * others / (others + 10)
             # Less half a standard error, so that chance alone adds little detail.
             products = say * (left - correction) * steps
-            covariance = (products.sum() - np.sqrt(products @ products) / 2) / (say.sum() + 1)
+            covariance = (products.sum() - math.hypot(*products.tolist()) / 2) / (say.sum() + 1)
             detail[level] = max(covariance, 0) + floor * 0.5**level
             correction += steps * detail[level] / (detail[level] + OVERLAP * noise / others)
         explained = np.average((left - correction) ** 2, weights=own) / max(np.average(left**2, weights=own), 1e-300)

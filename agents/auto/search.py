@@ -88,7 +88,7 @@ def focused(found: Candidate, rows: Rows, points: np.ndarray) -> Basis:
         return shared
     regression = Regression(shared, rows, found.noise)
     posterior, features = regression.posterior(found.log_ratio), shared.features(points)
-    slopes = ((shared.slopes(points, posterior.weights) / found.relevance) ** 2).sum(axis=1)
+    slopes = ((shared.slopes(points, posterior.weights / np.sqrt(posterior.noise)) / found.relevance) ** 2).sum(axis=1)
     near = features**3 + 1e-30
     steepness = (near @ (slopes @ near / near.sum(axis=0)) / near.sum(axis=1)) ** 2  # averaged around each point
     # Where the arm has seen little, keep enough centres to stay unsure.

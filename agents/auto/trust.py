@@ -46,10 +46,17 @@ class Auditor:
         chances = np.exp(odds - np.logaddexp(0, np.logaddexp.reduce(odds)))
         return float(np.exp(chances @ np.ravel(log_weights)))
 
+    def favourite(self, x: np.ndarray) -> int:
+        """The best of the logged arms, by the log alone."""
+        return int(np.where(self._logged, self._promises(x[None])[0][0], -np.inf).argmax())
+
+    def _promises(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        means, variances = np.empty((2, len(points), len(self._logged)))
+        estimate_all(points, self._model, scratch_for(self._model), means, variances)
+        return means, variances
+
     def _add(self, rows: Rows) -> None:
-        model, pulled = self._model, (np.arange(len(rows.arms)), rows.arms)
-        means, variances = np.empty((2, len(rows.arms), len(model.fits)))
-        estimate_all(rows.points, model, scratch_for(model), means, variances)
+        (means, variances), pulled = self._promises(rows.points), (np.arange(len(rows.arms)), rows.arms)
         if self._tabular:
             regions = [rows.points[:, 0] * (size > 1) for size in GROUPS]
         else:  # the centres come farthest first, so any first few of them cover the space

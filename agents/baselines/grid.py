@@ -33,7 +33,7 @@ def choose(x: np.ndarray, explore: bool, draws: np.ndarray, settings: np.ndarray
         return int(draws[1] * len(arms))
     samples = 0.0
     for k in range(len(arms)):
-        if explore and arms[k]["count"] == 0:
+        if explore and arms[k]["count"] == 0 and rule != _THOMPSON:
             return k
         samples += arms[k]["count"]
 
@@ -43,8 +43,10 @@ def choose(x: np.ndarray, explore: bool, draws: np.ndarray, settings: np.ndarray
         score = arms[k]["sum"] / n if n else -math.inf
         if explore and rule == _UCB:
             score += exploration * math.sqrt(2 * math.log(samples) / n)
-        elif explore and rule == _THOMPSON:
+        elif explore and rule == _THOMPSON and n:
             score += exploration * draws[k] / math.sqrt(n)
+        if explore and n == 0:  # Thompson sampling, which picks among such arms at random
+            score = 1e200 * (100 + draws[k])
         if score > best_score:
             best, best_score = k, score
     return best

@@ -40,9 +40,9 @@ def test_it_has_a_fraction_of_algorithm_1s_regret(env_id):
 def test_it_reads_only_the_sizes_and_the_log_and_ignores_the_rewards_units():
     task, contexts, rewards = random_case(0)
     arms = agents.AutoTransfer(task, seed=0).play(contexts, rewards)
-    log = SourceData(task.source.contexts, task.source.arms, 1e6 * task.source.rewards - 5e7)
+    log = SourceData(task.source.contexts, task.source.arms, 1e90 * task.source.rewards - 5e91)
     other = replace(task, source=log, noise=9, beta=0.1, gamma=5, kappa=0)
-    assert (agents.AutoTransfer(other, seed=0).play(contexts, 1e6 * rewards - 5e7) == arms).mean() > 0.98
+    assert (agents.AutoTransfer(other, seed=0).play(contexts, 1e90 * rewards - 5e91) == arms).mean() > 0.98
 
 
 def test_it_finds_the_columns_that_matter():
@@ -85,6 +85,12 @@ def test_a_log_of_equal_rewards_holds_no_arm_back_and_a_first_batch_spreads_out(
     )
     assert {agent.act(context) for context in contexts[:20]} == {0, 1}
     assert agent.play(contexts[:200], np.tile([0.0, 1], (200, 1))).mean() > 0.8
+
+
+def test_a_new_arm_gets_only_its_share_of_a_first_batch():
+    task, contexts, _ = random_case(0)
+    agent = agents.AutoTransfer(replace(task, n_arms=4))
+    assert np.mean([agent.act(context) == 3 for context in contexts]) == pytest.approx(0.25, abs=0.1)
 
 
 def test_it_keeps_trying_every_arm_while_all_rewards_are_equal():

@@ -146,6 +146,11 @@ def test_a_faulty_function_is_named(keywords, message):
         BanditEnv(CustomProblem, **{"mean_rewards": slopes, "dim": 1, "n_source": 50, **keywords})
 
 
+def test_a_misspelt_method_gets_a_warning():
+    with pytest.warns(match="did you mean source_contexts"):
+        type("Mine", (Problem,), {"source_context": slopes})
+
+
 def test_logs_join():
     first, second = SourceData([[0.1]], [0], [1], [0.5]), SourceData([[0.2], [0.3]], [1, 0], [2, 3])
     joined = SourceData.join(first, SourceData([], [], []), second)

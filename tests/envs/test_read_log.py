@@ -134,6 +134,8 @@ def test_arm_names_get_care(read):
     with pytest.warns(match="'Drug A' and 'drug a' are read as one arm"):
         assert_same(read(cased), read(CLEAN))
     assert read(cased, arm_names=["drug a", "Drug A", "Drug B", "None", "new"]).source.arms.tolist() == [1, 3, 0, 2, 3]
+    with pytest.warns(match="'1.1' and '1.10' are read as one arm"):
+        read(CLEAN.replace("Drug A", "1.1").replace("Drug B", "1.10").replace("None", "2"))
     with_na = CLEAN.replace("None", "NA")
     assert read(with_na, arm_names=["NA", "Drug A", "Drug B"]).source.arms.tolist() == [1, 0, 1, 2, 0]
     assert read(with_na, arm_names=["Drug A", "Drug B"], missing="drop").dropped == 2
@@ -171,10 +173,18 @@ def test_the_encoder_resists_outliers_and_keeps_order_beyond_the_source():
 
 def test_new_rows_are_read_as_the_log_was(read, tmp_path):
     text = "dose;code;drug;gain\n2.500;007;A;1\n950;x;B;2\n1.200;y;A;3\n3,5;x;B;1\n"
-    log = read(text, context="dose,code")
+    with pytest.raises(ValueError, match="thousands mark"):
+        read(text, context="dose,code")
+    log = read(text, context="dose,code", decimal=",")
     (tmp_path / "new.csv").write_text("dose;code\n2.500;007\n")
     for rows in ({"dose": "2.500", "code": "007"}, tmp_path / "new.csv"):
         assert np.array_equal(log.encode(rows), log.source.contexts[:1])
+
+
+def test_a_wild_reward_gets_a_warning():
+    frame = pd.DataFrame({"x": range(500), "arm": np.arange(500) % 2, "y": [999, *np.linspace(0, 1, 499)]})
+    with pytest.warns(match="size 999"):
+        read_log(frame, "x", "arm", "y")
 
 
 def test_a_short_first_row_is_not_taken_for_a_title(read):

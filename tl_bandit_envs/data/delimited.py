@@ -69,9 +69,14 @@ def read_delimited(
     if decimal is None and text.delimiter != ",":
         decimal = _decimal_mark(text, {row[i] for row in sample for c, i in places.items() if c not in names})
 
-    # pandas numbers the words of a column far faster while it parses than afterwards.
-    wordy = [i for i in places.values() if _few_words({row[i] for row in sample})]
-    as_text = [places[column] for column in names] + wordy
+    as_text = {}
+    for column, i in places.items():
+        seen = {row[i] for row in sample}
+        if column in names or _few_words(seen):
+            # Categories are much faster to parse, but pandas may turn "007" and "1.10" among them into numbers.
+            as_text[i] = (
+                "str" if any(re.fullmatch(r" *(0\d.*|[\d+-]*[.,eE][\d+-]+) *", cell) for cell in seen) else "category"
+            )
     width = max(len(header), *map(len, sample), 0)
     frame = _parse(text, start, width, as_text, decimal, path if as_on_disk else None)
     empty = _blank_rows(frame)
@@ -98,7 +103,8 @@ def _few_words(cells_seen: set[str]) -> bool:
 
 def too_many_values(column: str, source: str) -> ValueError:
     return ValueError(
-        f"column {column!r} of {source} has too many different values. Is it an identifier or a measurement? "
+        f"column {column!r} of {source} has too many different values. "
+        "Is it an identifier, or a measurement to cut into classes? "
         f"The limit is {checks.MAX_ARMS:,}, and most must repeat"
     )
 
@@ -141,11 +147,18 @@ def _decimal_mark(text: _Text, sample: set[str]) -> str | None:
         if all("," in cell for cell in unsure):
             return ","  # which is why the file has semicolons
         raise ambiguous_number(text.name, repr(unsure[0]))
-    return marks.pop() if len(marks) == 1 else None
+    if len(marks) != 1:
+        return None
+    (mark,) = marks
+    # A few stray cells must not turn the decimals of all the others into thousands.
+    regrouped = [cell for cell in unsure if None not in readings[cell] and mark not in cell]
+    if len(regrouped) >= sum(None in readings[cell] for cell in unsure):
+        raise ambiguous_number(text.name, repr(regrouped[0]))
+    return mark
 
 
 def _parse(
-    text: _Text, start: int, width: int, as_text: list[int], decimal: str | None, path: Path | None
+    text: _Text, start: int, width: int, as_text: dict[int, str], decimal: str | None, path: Path | None
 ) -> pd.DataFrame:
     """Every record from `start` on, blank ones too, so that a row's place gives its line."""
     stream = io.BytesIO(re.sub(rb"(?m)^ +| +$", b"", text.raw) if text.delimiter == " " else text.raw)
@@ -168,7 +181,7 @@ def _parse(
                 skipinitialspace=text.delimiter == " " or f"{text.delimiter} ".encode() in text.raw[:_SAMPLE_BYTES],
                 skip_blank_lines=False,
                 decimal=decimal or ".",
-                dtype=dict.fromkeys(as_text, "category"),
+                dtype=as_text,
                 keep_default_na=False,
                 na_values={i: [""] if i in as_text else _COMMON_MISSING for i in range(width)},
             )

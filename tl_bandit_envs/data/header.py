@@ -38,7 +38,7 @@ def positions(header: Sequence[Any], wanted: Sequence[str], source: str) -> dict
             names = [cells.tidy(cell)[:60] for cell in header]
             headless = sum(cells.number(each, ".") is not None for each in names) > len(names) / 2
             advice = ". If the file has no header, name all its columns with columns=" if headless else ""
-            raise ValueError(f"{source} has no column {name!r}; {checks.hint(name, names[:200])}{advice}")
+            raise ValueError(f"{source} has no column {name!r}; {checks.hint(name, names[:40])}{advice}")
         found[name] = matches[0]
     if len(set(found.values())) < len(wanted):
         raise ValueError(f"a column is named twice among {', '.join(wanted)}")

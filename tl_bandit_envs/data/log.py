@@ -1,5 +1,6 @@
 """A user's own log, from a spreadsheet to a SourceData."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -73,6 +74,7 @@ def read_log(
     schema = Schema(context, arm, reward, propensity, cost, missing, categorical, arm_names, file_options=options)
     table = schema.read(data)
     encoder, names, (records,) = schema.convert([table])
+    _warn_of_extremes(records.rewards, reward)
     # The contexts and arms are new and checked. The other columns may still be the caller's own arrays.
     copies = {
         name: np.array(column) for name in ("rewards", "propensities") if (column := getattr(records, name)) is not None
@@ -80,6 +82,14 @@ def read_log(
     checks.integer("source rows × dim", records.contexts.size, 0, checks.MAX_SOURCE_CELLS)
     source = SourceData.__new__(SourceData)._adopt(**records._asdict() | copies)
     return Log(source, names, encoder, len(table) - len(records.arms))
+
+
+def _warn_of_extremes(rewards: np.ndarray, column: str) -> None:
+    low, high = np.quantile(rewards[:: 1 + len(rewards) // 20_000], [0.01, 0.99])
+    for extreme in (rewards.min(), rewards.max()):
+        if high > low and not low - 20 * (high - low) <= extreme <= high + 20 * (high - low):
+            found = f"column {column!r} has a value of size {abs(extreme):g}, far beyond the rest"
+            warnings.warn(f"{found}. If it is a code or a slip, remove it: agents go by means", stacklevel=3)
 
 
 def reward_scale(rewards: np.ndarray) -> float:

@@ -80,7 +80,7 @@ def _as_frame(rows: Any, columns: Sequence[str]) -> pd.DataFrame:
     if isinstance(rows, Mapping | pd.Series):
         one_row = not any(pd.api.types.is_list_like(value) for _, value in rows.items())
         return pd.DataFrame([dict(rows)] if one_row else dict(rows))
-    if not pd.api.types.is_list_like(rows):
+    if not pd.api.types.is_list_like(rows) or hasattr(rows, "read"):
         raise TypeError(f"expected a path, a DataFrame, a dict or a list of rows; got {type(rows).__name__}")
     rows = list(rows)
     if rows and isinstance(rows[0], Mapping):

@@ -74,7 +74,11 @@ class Table:
                 wrong = np.array([value is None for value in parsed])[codes]
                 if not required and wrong.sum() > np.isfinite(values).sum():
                     return None
-                advice = "" if required else f". If it holds categories, pass categorical=[{column!r}]"
+                advice = (
+                    ""
+                    if required
+                    else f". Mend or remove that row. If the column holds categories, pass categorical=[{column!r}]"
+                )
                 cell = found[codes[wrong.argmax()]]
                 raise ValueError(
                     f"column {column!r} of {self.name} should hold numbers, "

@@ -1,5 +1,7 @@
 """What the env needs from a problem, and the simulated problem that most families build on."""
 
+import difflib
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -67,8 +69,8 @@ class Problem(BaseProblem):
     """A simulated problem under covariate shift.
 
     A subclass sets `n_arms` and `dim` (or `n_states`) and writes `mean_rewards`. It may also write `setup`,
-    `target_contexts`, `source_contexts` and `source_probabilities`, state the facts `beta`, `holder_constant`
-    and `gamma`, and add its own names to `keywords`.
+    `target_contexts`, `source_contexts` and `source_probabilities`, state the facts `beta`, `holder_constant`,
+    `gamma` and `reward_scale`, and add its own names to `keywords`.
     """
 
     keywords: ClassVar[tuple[str, ...]] = (
@@ -90,6 +92,13 @@ class Problem(BaseProblem):
     beta: Any = None
     holder_constant: Any = None
     gamma: Any = None
+    reward_scale: float = 1.0
+
+    def __init_subclass__(cls) -> None:
+        hooks = ("target_contexts", "source_contexts", "source_probabilities")
+        for name in vars(cls).keys() - vars(Problem).keys():
+            if not name.startswith("_") and (meant := difflib.get_close_matches(name, hooks, cutoff=0.9)):
+                warnings.warn(f"{cls.__name__}.{name} is never called; did you mean {meant[0]}?", stacklevel=3)
 
     def __init__(self, **keywords: Any) -> None:
         super().__init__(**keywords)
@@ -140,6 +149,7 @@ class Problem(BaseProblem):
             holder_constant=self.holder_constant,
             gamma=self.gamma,
             kappa=self.kappa,
+            reward_scale=self.reward_scale,
         )
 
     def _constant_policy(self) -> np.ndarray:
@@ -165,7 +175,7 @@ class Problem(BaseProblem):
     def _means(self, contexts: np.ndarray) -> np.ndarray:
         means = checks.numeric_array("mean rewards", self.mean_rewards(contexts))
         if means.shape != (len(contexts), self.n_arms):
-            raise ValueError(f"mean_rewards must return shape {(len(contexts), self.n_arms)}, got {means.shape}")
+            raise ValueError(f"mean_rewards must return shape (n, n_arms={self.n_arms}), got {means.shape}")
         if self.rewards == "bernoulli":
             checks.within("the means of Bernoulli rewards", means, 0, 1)
         else:

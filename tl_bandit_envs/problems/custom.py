@@ -17,9 +17,10 @@ class CustomProblem(Problem):
         source_contexts, target_contexts: `f(rng, n)`, giving n contexts. Uniform by default.
         dim or n_states: the kind of context.
         beta, holder_constant, gamma: what agents may know. Unknown by default.
+        reward_scale: about how wide a range the rewards span, if that is far from 1.
     """
 
-    keywords = (*Problem.keywords, *_FUNCTIONS, "dim", "n_states", "beta", "holder_constant", "gamma")
+    keywords = (*Problem.keywords, *_FUNCTIONS, "dim", "n_states", "beta", "holder_constant", "gamma", "reward_scale")
 
     def __init__(self, **keywords: Any) -> None:
         for name in _FUNCTIONS:

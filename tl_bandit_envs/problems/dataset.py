@@ -34,6 +34,8 @@ class Dataset(TableProblem):
         if cuts is not None and not (len(cuts) and np.isfinite(cuts).all()):
             raise ValueError(f"label_cuts must be one or more numbers, got {self.label_cuts!r}")
         self.outline = Task(**self._load(("label",), arm=self.label, cuts=cuts), noise=0.5, kappa=self.kappa)
+        if cuts is not None and self._source and len(np.union1d(self._source.arms, self._target.arms)) <= len(cuts):
+            raise ValueError(f"label_cuts are the borders between classes, and {cuts.tolist()} leaves a class empty")
 
     def _draw_source(self, seed: np.random.SeedSequence) -> SourceData:
         assert self._source is not None

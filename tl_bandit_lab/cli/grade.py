@@ -26,6 +26,8 @@ def add_parser(commands: Any) -> None:
 def run(options: argparse.Namespace) -> int:
     assignment, submissions = load_assignment(options.assignment), find_submissions(options.submissions)
     seed, one_student = checks.integer("seed", options.seed, 0), options.submissions.is_file()
+    if one_student and any(options.out.glob("*/results.json")):
+        raise ValueError(f"{options.out} holds a class's grades; give --out another folder for this one file")
     options.out.mkdir(parents=True, exist_ok=True)
     markers = [Marker(assignment, part, seed) for part in assignment.parts]
     grades = {}
@@ -34,7 +36,9 @@ def run(options: argparse.Namespace) -> int:
             grades[student] = marks = [marker.mark(path) for marker in markers]
             if one_student:
                 print(feedback_text(marks), end="\n\n")
-            problem = next((mark.feedback.splitlines()[0] for mark in marks if mark.failed and not one_student), "")
+            problem = next(
+                (mark.feedback.splitlines()[0].rstrip(":") for mark in marks if mark.failed and not one_student), ""
+            )
             total = f"{sum(mark.score for mark in marks):g} of {sum(part.points for part in assignment.parts):g}"
             print(printable(f"{student}: {total}  {problem}".rstrip()), flush=True)
     finally:  # after Ctrl-C too

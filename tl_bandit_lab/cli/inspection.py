@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import re
 from pathlib import Path
 from typing import Any
 
@@ -45,6 +46,15 @@ def add_parser(commands: Any) -> None:
 def run(options: argparse.Namespace) -> int:
     if options.target:
         check_plot_path(options.plot)
+    try:
+        return _inspect(options)
+    except ValueError as error:
+        # The library's advice names keywords, and here they are flags.
+        flags = re.sub(rf"\b({'|'.join(_KEYWORDS)})=", lambda found: f"--{found[1].replace('_', '-')} ", str(error))
+        raise ValueError(re.sub(r"(--categorical) \[(.*)\]", r"\1 \2", flags)) from None
+
+
+def _inspect(options: argparse.Namespace) -> int:
     log = read_log(options.file, **{name: getattr(options, name) for name in _KEYWORDS})
     source, n_arms = log.source, len(log.arm_names)
     counts, sums = (np.bincount(source.arms, weights, n_arms).tolist() for weights in (None, source.rewards))
@@ -91,6 +101,8 @@ def _text(facts: dict[str, Any]) -> str:
     lines.append(f"kappa is about {facts['kappa']:.2f} (1: every arm tried evenly; 0: some arm never tried somewhere)")
     if "gamma" in facts:
         lines.append(f"gamma is about {facts['gamma']:.1f} (0: the source covers the target evenly; more is worse)")
+        if min(facts["rows"], facts["target_rows"]) < 500:
+            lines.append("With so few rows, that says little.")
         lines.append(f"{facts['uncovered']:.0%} of the {facts['target_rows']:,} target rows are uncovered")
         lines.append(f"Plot: {facts['plot']}")
     return "\n".join(lines)

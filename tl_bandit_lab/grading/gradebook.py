@@ -27,6 +27,8 @@ def find_submissions(path: Path) -> dict[str, Path]:
                 )
         elif entry.suffix.lower() == ".py":
             found[entry.name if entry.stem in found else entry.stem] = entry
+        elif entry.suffix.lower() in (".ipynb", ".zip"):
+            found.setdefault(entry.stem, entry / "submission.py")
     if not found:
         raise ValueError(f"{path} holds no .py file")
     return found

@@ -50,6 +50,8 @@ class Marker:
 
     def mark(self, path: Path) -> Mark:
         part = self._part
+        if not path.is_file():
+            return Mark(part, 0.0, "Hand in a single .py file, or call the main one submission.py.", failed=True)
         try:
             trials = self._play(path)
         except SubmissionFailed as failure:
