@@ -6,7 +6,8 @@ import shutil
 
 import pytest
 
-from tests.support import ROOT, command, python
+from tests.support import ROOT, python
+from tl_bandit_lab.cli import main
 
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("examples/course/**/*.md")])
 BLOCK = re.compile(r"(?:<!-- ([^\n]*) -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
@@ -17,7 +18,7 @@ def name_of(page):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
-def test_code_blocks_run(page, tmp_path):
+def test_code_blocks_run(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     script, commands = "", []
     for note, language, code in BLOCK.findall(page.read_text("utf-8")):
@@ -29,9 +30,12 @@ def test_code_blocks_run(page, tmp_path):
             commands += map(shlex.split, code.splitlines())
     if "stable_baselines3" in script:
         pytest.importorskip("stable_baselines3")
-    (tmp_path / "page.py").write_text(script, "utf-8")
-    for run in [python("page.py", cwd=tmp_path), *(command(*words[1:], cwd=tmp_path) for words in commands)]:
+    if script:
+        (tmp_path / "page.py").write_text(script, "utf-8")
+        run = python("page.py", cwd=tmp_path)
         assert run.returncode == 0, run.stderr
+    monkeypatch.chdir(tmp_path)
+    assert [words for words in commands if main(words[1:]) != 0] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)

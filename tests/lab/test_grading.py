@@ -1,5 +1,5 @@
 import json
-import shutil
+from dataclasses import replace
 
 import pandas as pd
 import pytest
@@ -7,6 +7,7 @@ import pytest
 from tests.support import ROOT, command
 from tl_bandit_lab.grading.assignment import built_in, load_assignment
 from tl_bandit_lab.grading.gradebook import find_submissions
+from tl_bandit_lab.grading.marking import Marker
 
 COURSE = ROOT / "examples" / "course"
 ASSIGNMENT = """
@@ -26,16 +27,15 @@ def acting(statement):
 
 
 @pytest.mark.parametrize("name", built_in())
-def test_the_solution_gets_full_marks_and_the_starter_few(name, tmp_path):
+def test_the_solution_gets_full_marks_and_the_starter_few(name):
     if "deep" in name:
         pytest.importorskip("stable_baselines3")
-    (tmp_path / "class").mkdir()
-    shutil.copy(COURSE / "instructors" / f"{name}.py", tmp_path / "class" / "solution.py")
-    shutil.copy(COURSE / name / "starter.py", tmp_path / "class")
-    run = command("grade", name, "class", "--seed", 3, cwd=tmp_path)
-    solution, starter = pd.read_csv(tmp_path / "grades" / "grades.csv").percent
-    assert (solution, starter < 30) == (100, True), run.stdout
-    assert "Your regret grows as fast" in (tmp_path / "grades" / "starter" / "feedback.txt").read_text("utf-8")
+    assignment = replace(load_assignment(name), trials=1)
+    markers = [Marker(assignment, part, seed=3) for part in assignment.parts]
+    assert sum(marker.mark(COURSE / "instructors" / f"{name}.py").score for marker in markers) == 100
+    starter = markers[0].mark(COURSE / name / "starter.py")
+    assert (starter.score, starter.failed) == (0, False)
+    assert "Your regret grows as fast" in starter.feedback
 
 
 def test_a_class_with_every_kind_of_trouble_is_graded_to_the_end(tmp_path):
