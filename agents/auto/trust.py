@@ -44,6 +44,8 @@ class Auditor:
             log_weights.append(-np.log1p(self._log_rows / worth))
         odds = np.ravel(support) + np.log((1 - FAITH) / FAITH / np.size(support))
         chances = np.exp(odds - np.logaddexp(0, np.logaddexp.reduce(odds)))
+        if chances.sum() < 0.5:  # a long log would lose most of its weight to a passing doubt
+            return 1.0
         return float(np.exp(chances @ np.ravel(log_weights)))
 
     def favourite(self, x: np.ndarray) -> int:

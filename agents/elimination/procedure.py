@@ -74,13 +74,19 @@ def radius(cell: Any, arm: Any) -> float:
 @compiled
 def pull_budget(cell: Any, source_rows: int) -> int:
     """τ*: the fewest pulls that bring the deviation down to the bias."""
-    enough = 0
-    # The deviation falls with τ only from τ = 1, so 0 is tried first and apart: 0, 1, 3, 7, ...
-    while deviation(cell, enough, source_rows) > cell["bias"]:
-        enough = 2 * enough + 1
-        if enough >= UNLIMITED:
+    # The deviation falls with τ only from τ = 1, so 0 is tried first and apart.
+    if deviation(cell, 0, source_rows) <= cell["bias"]:
+        return 0
+    # As log⁺ is at least 1, fewer than 2 (scale / bias)² samples cannot do. Search upwards from there.
+    ratio = cell["scale"] / cell["bias"]
+    if not ratio < 2.0**29:
+        return UNLIMITED
+    too_few, step = max(int(2 * ratio * ratio * (1 - 1e-12)) - source_rows - 1, 0), 2
+    while deviation(cell, too_few + step, source_rows) > cell["bias"]:
+        too_few, step = too_few + step, 2 * step
+        if too_few >= UNLIMITED:
             return UNLIMITED
-    too_few = enough // 2
+    enough = too_few + step
     while enough - too_few > 1:
         middle = (too_few + enough) // 2
         if deviation(cell, middle, source_rows) > cell["bias"]:
