@@ -6,18 +6,18 @@ from agents.adapters.scikit_learn import ScikitLearn
 from agents.adapters.vowpal_wabbit import VowpalWabbit
 from agents.auto.agent import AutoTransfer
 from agents.base import Agent
+from agents.baselines.doubling import Doubling
 from agents.baselines.grid import UCB, EpsilonGreedy, Thompson
 from agents.baselines.knn_ucb import KNNUCB
 from agents.baselines.linucb import LinUCB
 from agents.baselines.source_greedy import SourceGreedy
 from agents.baselines.uniform import Uniform
-from agents.doubling import Doubling
 from agents.elimination.abse import ABSE
 from agents.elimination.adaptive import AdaptiveTransfer
 from agents.elimination.minimax import MinimaxTransfer
 from agents.elimination.tabular import TabularTransfer
 from agents.registry import make
-from agents.storage import load
+from agents.saving.storage import load
 
 __all__ = [
     "A2C",

@@ -5,15 +5,17 @@ import inspect
 import os
 from abc import ABC, abstractmethod
 from numbers import Real
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from agents.keywords import count, flag
-from tl_bandit_envs import Task
+from agents.saving import storage
+from tl_bandit_envs import Task, checks
+from tl_bandit_envs.checks import MAX_REWARD
 
-MAX_REWARD = 1e100
+A = TypeVar("A", bound="Agent")
+
 _AGENT_STREAM = 104  # a spawn key that no env uses, so equal seeds do not correlate agent and env
 
 
@@ -42,8 +44,10 @@ class Agent(ABC):
         if not isinstance(task, Task):
             raise TypeError(f"an agent needs a Task, such as env.unwrapped.task; got {type(task).__name__}")
         self.check_suits(task)
-        self.task = task if flag("use_source", use_source) else task.without_source()
-        seeds = np.random.SeedSequence(None if seed is None else count("seed", seed, 0), spawn_key=(_AGENT_STREAM,))
+        self.task = task if checks.flag("use_source", use_source) else task.without_source()
+        seeds = np.random.SeedSequence(
+            None if seed is None else checks.integer("seed", seed, 0), spawn_key=(_AGENT_STREAM,)
+        )
         self._entropy = seeds.entropy  # the seed that builds this agent again
         self.rng, self._prediction_rng = map(np.random.default_rng, seeds.spawn(2))
         self._point_shape, self._point = (task.dim,), np.empty(task.context_shape)
@@ -97,9 +101,18 @@ class Agent(ABC):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the agent and its task to one file, for `agents.load`. If that fails, an older file stays whole."""
-        from agents.storage import save
+        storage.save(self, path)
 
-        save(self, path)
+    @classmethod
+    def _blank(cls, task: Task, seed: int | None) -> Self:
+        """An instance that has only what every agent has."""
+        agent = cls.__new__(cls)
+        Agent.__init__(agent, task, seed=seed)
+        return agent
+
+    def _own_attributes(self) -> dict[str, Any]:
+        common = vars(self._blank(self.task, 0))
+        return {name: value for name, value in vars(self).items() if name not in common}
 
     def _export(self) -> dict[str, Any]:
         """What the agent has learnt since it was built, as plain data and arrays."""
@@ -118,7 +131,7 @@ class Agent(ABC):
     def _play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
         arms = np.empty(len(contexts), np.int64)
         for t, context in enumerate(contexts):
-            arms[t] = arm = self._checked_arm(self.act(context))
+            arms[t] = arm = checks.arm(self.act(context), self.task.n_arms)
             self.update(context, arm, _checked_reward(rewards[t, arm]))
         return arms
 
@@ -127,7 +140,7 @@ class Agent(ABC):
             rng = np.random.default_rng(0) if deterministic else self._prediction_rng
             return copy.deepcopy(self, {id(self.task): self.task, id(self.rng): rng})
 
-        return np.array([self._checked_arm(twin().act(context)) for context in contexts], np.int64)
+        return np.array([checks.arm(twin().act(context), self.task.n_arms) for context in contexts], np.int64)
 
     def _checked_context(self, context: Any) -> Any:
         """One context, as an int state or a float64 array that the next call may overwrite."""
@@ -152,17 +165,26 @@ class Agent(ABC):
 
     def _checked_outcome(self, context: Any, arm: Any, reward: Any) -> tuple[Any, int, float]:
         if type(arm) is not int or not 0 <= arm < self.task.n_arms:
-            arm = self._checked_arm(arm)
+            arm = checks.arm(arm, self.task.n_arms)
         if type(reward) is not float or not -MAX_REWARD <= reward <= MAX_REWARD:
             reward = _checked_reward(reward)
         return self._checked_context(context), arm, reward
 
-    def _checked_arm(self, arm: Any) -> int:
-        n_arms = self.task.n_arms
-        whole = type(arm) is int or (getattr(arm, "shape", None) == () and np.asarray(arm).dtype.kind in "iu")
-        if whole and 0 <= arm < n_arms:
-            return int(arm)
-        raise ValueError(f"the arm must be an integer from 0 to {n_arms - 1} (arms count from 0), got {arm!r}")
+
+def noise_level(task: Task, given: float | None) -> float:
+    """The keyword, else the task's, else the most that rewards within its scale can have."""
+    if given is not None:
+        return checks.number("noise", given)
+    return 0.5 * task.reward_scale if task.noise is None else task.noise
+
+
+def inherits_keywords(cls: type[A]) -> type[A]:
+    """For a constructor that passes `**shared` on to its parent's: spell those keywords out in its signature."""
+    inherited = inspect.signature(cls.__mro__[1].__init__).parameters  # type: ignore[misc]
+    own = inspect.signature(cls.__init__).parameters
+    merged = [parameter for name, parameter in {**inherited, **own}.items() if name != "shared"]
+    cls.__init__.__signature__ = inspect.Signature(merged)  # type: ignore[attr-defined]
+    return cls
 
 
 def _checked_reward(reward: Any) -> float:

@@ -1,12 +1,10 @@
-"""Agents by id."""
+"""Agents by id. Classes are named and not imported, because they import this file."""
 
 import inspect
 import pkgutil
 from typing import Any
 
-from agents.base import Agent
-from agents.keywords import one_of
-from tl_bandit_envs import Task
+from tl_bandit_envs import Task, checks
 
 AGENTS = {
     "auto": "agents.auto.agent:AutoTransfer",
@@ -21,7 +19,7 @@ AGENTS = {
     "linucb": "agents.baselines.linucb:LinUCB",
     "knn-ucb": "agents.baselines.knn_ucb:KNNUCB",
     "source-greedy": "agents.baselines.source_greedy:SourceGreedy",
-    "doubling": "agents.doubling:Doubling",
+    "doubling": "agents.baselines.doubling:Doubling",
     "ppo": "agents.adapters.sb3:PPO",
     "a2c": "agents.adapters.sb3:A2C",
     "dqn": "agents.adapters.sb3:DQN",
@@ -31,8 +29,8 @@ AGENTS = {
 }
 
 
-def agent_class(agent_id: str) -> type[Agent]:
-    return pkgutil.resolve_name(AGENTS[one_of("agent", agent_id, AGENTS)])
+def agent_class(agent_id: str) -> type[Any]:
+    return pkgutil.resolve_name(AGENTS[checks.choice("agent", agent_id, AGENTS)])
 
 
 def id_of(cls: Any) -> str | None:
@@ -41,11 +39,10 @@ def id_of(cls: Any) -> str | None:
     return next((agent_id for agent_id, known in AGENTS.items() if known == place), None)
 
 
-def make(id: str, task: Task, seed: int | None = None, **keywords: Any) -> Agent:
+def make(id: str, task: Task, seed: int | None = None, **keywords: Any) -> Any:
     """Build the agent with this id. `tl-bandit list` shows the ids and their keywords."""
     cls = agent_class(id)
     parameters = inspect.signature(cls).parameters
     if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
-        for name in keywords:
-            one_of(f"{id} keyword", name, [known for known in parameters if known != "task"], TypeError)
+        checks.known_keywords(id, keywords, [known for known in parameters if known != "task"])
     return cls(task, seed=seed, **keywords)

@@ -5,7 +5,7 @@ import sys
 import numpy as np
 
 from tl_bandit_lab import load_results
-from tl_bandit_lab.tables import figure
+from tl_bandit_lab.results.tables import figure
 
 PEERS = ["bayesianbandits", "Vowpal Wabbit", "MABWiser", "DQN", "PPO", "A2C"]
 

@@ -17,8 +17,8 @@ import numpy as np
 import agents
 from tl_bandit_envs import SourceData, Task, read_log
 from tl_bandit_lab import Study, run_trial
-from tl_bandit_lab.jobs import Outcome
-from tl_bandit_lab.store import Store
+from tl_bandit_lab.results.series import Outcome
+from tl_bandit_lab.results.store import Store
 
 STEPS = 100_000
 ENV = "TLContextualBandit-v0"

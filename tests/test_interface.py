@@ -11,11 +11,11 @@ import agents
 import tl_bandit_envs
 import tl_bandit_lab
 from agents.registry import AGENTS
-from tests.envs.test_table_envs import ROLES, SPLIT, table
+from tests.envs.problems.test_table_envs import ROLES, SPLIT, table
 from tests.support import FIXTURES, ROOT
 from tl_bandit_envs.data.encoder import Encoder
 from tl_bandit_lab.cli import build_parser
-from tl_bandit_lab.settings import setting
+from tl_bandit_lab.design.envs import setting
 
 PINNED = FIXTURES / "interface.json"
 PACKAGES = (tl_bandit_envs, agents, tl_bandit_lab)

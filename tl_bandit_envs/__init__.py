@@ -1,8 +1,8 @@
 """Gymnasium environments for transfer learning in contextual bandits. Importing registers the ids."""
 
-from tl_bandit_envs.data.log import Log, read_log
-from tl_bandit_envs.data.minari import from_minari, to_minari
 from tl_bandit_envs.env import BanditEnv
+from tl_bandit_envs.log import Log, read_log
+from tl_bandit_envs.minari import from_minari, to_minari
 from tl_bandit_envs.problems.base import Problem
 from tl_bandit_envs.problems.custom import CustomProblem
 from tl_bandit_envs.rates import effective_source_size, minimax_rate

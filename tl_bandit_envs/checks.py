@@ -1,7 +1,8 @@
-"""The stated limits, and checks that name what is wrong with a value."""
+"""The stated limits, and checks that name what is wrong with a value. All three packages use them."""
 
 import difflib
 import math
+import operator
 from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 from typing import Any
@@ -28,15 +29,32 @@ def integer(name: str, value: Any, low: int, high: float = math.inf) -> int:
     return int(value)
 
 
-def number(name: str, value: Any, low: float = 0, high: float = math.inf, *, above: bool = False) -> float:
+def number(name: str, value: Any, low: float = 0, high: float = MAX_REWARD, *, above: bool = False) -> float:
     """A finite number in [low, high], or in (low, high] if `above`."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be a number, got {value!r}")
     result = float(value)
-    if not (math.isfinite(result) and low <= result <= high) or (above and result == low):
-        interval = f"{'(' if above else '['}{low:g}, {high:g}{')' if high == math.inf else ']'}"
+    if not low <= result <= high or (above and result == low):
+        top = "inf)" if high == MAX_REWARD else f"{high:g}]"
+        interval = f"{'(' if above else '['}{low:g}, {top}"
         raise ValueError(f"{name} must be in {interval}, got {result!r}")
     return result
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise TypeError(f"{name} must be True or False, got {value!r}")
+    return value
+
+
+def arm(action: Any, n_arms: int) -> int:
+    try:
+        index = -1 if isinstance(action, bool | np.bool_) else operator.index(action)
+    except TypeError:
+        index = -1
+    if not 0 <= index < n_arms:
+        raise ValueError(f"the arm must be an integer from 0 to {n_arms - 1} (arms count from 0), got {action!r}")
+    return index
 
 
 def hint(name: Any, known: Iterable[str]) -> str:

@@ -1,9 +1,8 @@
 """The one Gymnasium env, over any problem."""
 
-import operator
 import pkgutil
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -13,7 +12,7 @@ from gymnasium import spaces
 from numpy.typing import ArrayLike
 
 from tl_bandit_envs import checks
-from tl_bandit_envs.episode import Episode
+from tl_bandit_envs.episode import Block, Episode
 from tl_bandit_envs.problems.base import BaseProblem
 from tl_bandit_envs.rendering import RECENT_PULLS, Canvas
 from tl_bandit_envs.task import Task
@@ -78,7 +77,7 @@ class BanditEnv(gym.Env[Any, Any]):
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         if type(action) is not int or not 0 <= action < self._n_arms:
-            action = checked_arm(action, self._n_arms)
+            action = checks.arm(action, self._n_arms)
         if not self._rounds_left:
             raise reset_needed(started=self._episode is not None)
         row = self._row
@@ -98,6 +97,12 @@ class BanditEnv(gym.Env[Any, Any]):
 
     def render(self) -> Any:
         return self._frame(self._pulls) if self.render_mode else None
+
+    def _episode_blocks(self, seed: int | None) -> Iterator[Block]:
+        """For the lab: the rounds that `reset(seed=seed)` and `step` would go through. The env then needs a reset."""
+        self._rounds_left = 0
+        super().reset(seed=None if seed is None else checks.integer("seed", seed, 0))
+        return Episode(self.problem, self.np_random).playable_blocks()
 
     def _frame(self, pulls: Sequence[tuple[Any, int]]) -> np.ndarray:
         return self._canvas.frame(np.array([x for x, _ in pulls]), np.array([arm for _, arm in pulls]))
@@ -128,16 +133,6 @@ def task_spaces(task: Task) -> tuple[spaces.Space[Any], spaces.Space[Any]]:
     if task.n_states is not None:
         return spaces.Discrete(task.n_states), spaces.Discrete(task.n_arms)
     return spaces.Box(0.0, 1.0, task.context_shape, np.float32), spaces.Discrete(task.n_arms)
-
-
-def checked_arm(action: Any, n_arms: int) -> int:
-    try:
-        arm = -1 if isinstance(action, bool | np.bool_) else operator.index(action)
-    except TypeError:
-        arm = -1
-    if not 0 <= arm < n_arms:
-        raise ValueError(f"the arm must be an integer from 0 to {n_arms - 1} (arms count from 0), got {action!r}")
-    return arm
 
 
 def reset_needed(*, started: bool) -> gym.error.ResetNeeded:

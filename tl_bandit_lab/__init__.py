@@ -1,12 +1,11 @@
 """Running and reporting: trials, comparisons, studies, results and plots."""
 
 from tl_bandit_lab import shadowing  # noqa: F401  (first, so that its message comes before any other)
-from tl_bandit_lab.checker import check_agent
-from tl_bandit_lab.comparison import compare
-from tl_bandit_lab.partition_plot import plot_partition
-from tl_bandit_lab.results import Results
-from tl_bandit_lab.runner import load_results
-from tl_bandit_lab.study import Study
+from tl_bandit_lab.design.agent_check import check_agent
+from tl_bandit_lab.paper import claims  # noqa: F401  (adds the claims to the paper's report)
+from tl_bandit_lab.results.partition_plot import plot_partition
+from tl_bandit_lab.results.results import Results, load_results
+from tl_bandit_lab.running.study import Study, compare
 from tl_bandit_lab.trial import AgentError, Trial, run_trial
 
 __all__ = [

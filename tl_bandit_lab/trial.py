@@ -1,6 +1,6 @@
 """One agent, one episode."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,8 +9,7 @@ import numpy as np
 
 from agents import Agent
 from tl_bandit_envs import BanditEnv, checks
-from tl_bandit_envs.env import checked_arm
-from tl_bandit_envs.episode import Block, Episode
+from tl_bandit_envs.for_lab import Block
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,19 +51,12 @@ def run_trial(env: gym.Env[Any, Any], agent: Any, seed: int | None = 0, loop: st
         raise ValueError('a wrapped env, or an agent with no compiled loop, must go through loop="gym" or "auto"')
     if can_compile and loop != "gym":
         assert isinstance(env, BanditEnv)
-        return play_blocks(episode_blocks(env, seed), agent)
+        return play_blocks(env._episode_blocks(seed), agent)
     return _step_through(env, agent, seed)
 
 
 def is_compiled(agent: Any) -> bool:
     return isinstance(agent, Agent) and agent._compiled
-
-
-def episode_blocks(env: BanditEnv, seed: int | None) -> Iterator[Block]:
-    """The rounds that `reset(seed=seed)` and `step` would go through. The env then needs a reset."""
-    env._rounds_left = 0
-    gym.Env.reset(env, seed=None if seed is None else checks.integer("seed", seed, 0))
-    return Episode(env.problem, env.np_random).playable_blocks()
 
 
 def play_blocks(blocks: Iterable[Block], agent: Agent) -> Trial:
@@ -87,7 +79,7 @@ def _step_through(env: gym.Env[Any, Any], agent: Any, seed: int | None) -> Trial
         try:
             arm = agent.act(context)
             if type(arm) is not int or not 0 <= arm < n_arms:
-                arm = checked_arm(arm, n_arms)
+                arm = checks.arm(arm, n_arms)
         except (Exception, SystemExit) as error:
             raise _blame(agent, len(arms), error) from error
         following, reward, terminated, truncated, info = env.step(arm)

@@ -2,23 +2,14 @@
 
 from abc import abstractmethod
 from array import array
-from importlib import import_module
-from importlib.util import find_spec
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 
-from agents.archive import checked_array
 from agents.base import Agent
+from agents.saving.archive import checked_array
 
 _ACT = -1  # in the journal's arm column
-
-
-def require(library: str, extra: str) -> ModuleType:
-    if find_spec(library.partition(".")[0]) is None:
-        raise ImportError(f'this agent needs {library}. In the clone, run: pip install ".[{extra}]"')
-    return import_module(library)
 
 
 class Adapter(Agent):

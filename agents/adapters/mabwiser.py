@@ -4,9 +4,9 @@ import copy
 
 import numpy as np
 
-from agents.adapters.base import Adapter, require
-from agents.keywords import count, number, one_of
-from tl_bandit_envs import Task
+from agents.adapters.base import Adapter
+from tl_bandit_envs import Task, checks
+from tl_bandit_envs.extras import require
 
 
 class MABWiser(Adapter):
@@ -33,12 +33,14 @@ class MABWiser(Adapter):
     ) -> None:
         super().__init__(task, seed=seed, use_source=use_source)
         library = require("mabwiser.mab", "peers")
-        self._linear = one_of("policy", policy, ("knearest", "linucb")) == "linucb"
-        alpha, self._refit_every = number("alpha", alpha), count("refit_every", refit_every)
-        self._rows_needed = 1 if self._linear else count("k", k)
+        self._linear = checks.choice("policy", policy, ("knearest", "linucb")) == "linucb"
+        alpha, self._refit_every = checks.number("alpha", alpha), checks.integer("refit_every", refit_every, 1)
+        self._rows_needed = 1 if self._linear else checks.integer("k", k, 1)
         rules = library.LearningPolicy
         policies = (
-            [rules.LinUCB(alpha)] if self._linear else [rules.UCB1(alpha), library.NeighborhoodPolicy.KNearest(k)]
+            [rules.LinUCB(alpha)]
+            if self._linear
+            else [rules.UCB1(alpha), library.NeighborhoodPolicy.KNearest(self._rows_needed)]
         )
         self.model = library.MAB(list(range(task.n_arms)), *policies, seed=int(self.rng.integers(2**31)))
         source = self.task.source

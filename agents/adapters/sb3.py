@@ -11,9 +11,10 @@ from typing import Any, ClassVar
 import gymnasium as gym
 import numpy as np
 
-from agents.adapters.base import Adapter, require, sample
-from agents.keywords import count, number
-from tl_bandit_envs import Task
+from agents.adapters.base import Adapter, sample
+from agents.base import inherits_keywords
+from tl_bandit_envs import Task, checks
+from tl_bandit_envs.extras import require
 
 
 class _Spaces(gym.Env[Any, Any]):
@@ -30,11 +31,20 @@ class _StableBaselines(Adapter):
 
     _algorithm: ClassVar[str]
 
-    def _build(self, learning_rate: float, net_arch: Sequence[int], **settings: Any) -> None:
+    def __init__(
+        self, task: Task, *, seed: int | None = None, use_source: bool = True, learning_rate: float = 1e-3
+    ) -> None:
+        super().__init__(task, seed=seed, use_source=use_source)
+        self._learning_rate = checks.number("learning_rate", learning_rate, above=True)
+        self._rollout: list[tuple[np.ndarray, int, float]] = []  # for the on-policy ones
+
+    def _build(self, net_arch: Sequence[int], **settings: Any) -> None:
         library = require("stable_baselines3", "sb3")
         self._torch = require("torch", "sb3")
-        layers = [count("each layer of net_arch", width, 1, 4096) for width in np.atleast_1d(net_arch).tolist()]
-        settings |= {"learning_rate": number("learning_rate", learning_rate, positive=True), "gamma": 0.0}
+        layers = [
+            checks.integer("each layer of net_arch", width, 1, 4096) for width in np.atleast_1d(net_arch).tolist()
+        ]
+        settings |= {"learning_rate": self._learning_rate, "gamma": 0.0}
         with self._isolated():
             self.model = getattr(library, self._algorithm)(
                 "MlpPolicy", _Spaces(self.task), policy_kwargs={"net_arch": layers}, device="cpu", **settings
@@ -61,8 +71,6 @@ class _StableBaselines(Adapter):
 
 
 class _OnPolicy(_StableBaselines):
-    _rollout: list[tuple[np.ndarray, int, float]]
-
     def _choose(self, x: np.ndarray, rng: np.random.Generator | None) -> int:
         with self._torch.no_grad():
             return sample(self.model.policy.get_distribution(self._tensor(x[None])).distribution.probs[0].numpy(), rng)
@@ -83,6 +91,7 @@ class _OnPolicy(_StableBaselines):
             self.model.train()
 
 
+@inherits_keywords
 class PPO(_OnPolicy):
     """Stable-Baselines3's PPO. It is on-policy, so it cannot use the log. The keywords are the library's."""
 
@@ -92,27 +101,24 @@ class PPO(_OnPolicy):
         self,
         task: Task,
         *,
-        seed: int | None = None,
-        use_source: bool = True,
-        learning_rate: float = 1e-3,
         n_steps: int = 256,
         batch_size: int = 64,
         n_epochs: int = 10,
         ent_coef: float = 0.01,
         net_arch: Sequence[int] = (64, 64),
+        **shared: Any,
     ) -> None:
-        super().__init__(task, seed=seed, use_source=use_source)
-        self._rollout = []
+        super().__init__(task, **shared)
         self._build(
-            learning_rate,
             net_arch,
-            n_steps=count("n_steps", n_steps, 2, 10**6),
-            batch_size=count("batch_size", batch_size, 2),
-            n_epochs=count("n_epochs", n_epochs),
-            ent_coef=number("ent_coef", ent_coef),
+            n_steps=checks.integer("n_steps", n_steps, 2, 10**6),
+            batch_size=checks.integer("batch_size", batch_size, 2),
+            n_epochs=checks.integer("n_epochs", n_epochs, 1),
+            ent_coef=checks.number("ent_coef", ent_coef),
         )
 
 
+@inherits_keywords
 class A2C(_OnPolicy):
     """Stable-Baselines3's A2C. It is on-policy, so it cannot use the log. The keywords are the library's."""
 
@@ -122,19 +128,20 @@ class A2C(_OnPolicy):
         self,
         task: Task,
         *,
-        seed: int | None = None,
-        use_source: bool = True,
-        learning_rate: float = 1e-3,
         n_steps: int = 16,
         ent_coef: float = 0.01,
         net_arch: Sequence[int] = (64, 64),
+        **shared: Any,
     ) -> None:
-        super().__init__(task, seed=seed, use_source=use_source)
-        self._rollout = []
-        settings = {"n_steps": count("n_steps", n_steps, 2, 10**6), "ent_coef": number("ent_coef", ent_coef)}
-        self._build(learning_rate, net_arch, normalize_advantage=True, **settings)
+        super().__init__(task, **shared)
+        settings = {
+            "n_steps": checks.integer("n_steps", n_steps, 2, 10**6),
+            "ent_coef": checks.number("ent_coef", ent_coef),
+        }
+        self._build(net_arch, normalize_advantage=True, **settings)
 
 
+@inherits_keywords
 class DQN(_StableBaselines):
     """Stable-Baselines3's DQN, with the log in its replay buffer.
 
@@ -151,9 +158,6 @@ class DQN(_StableBaselines):
         self,
         task: Task,
         *,
-        seed: int | None = None,
-        use_source: bool = True,
-        learning_rate: float = 1e-3,
         batch_size: int = 128,
         train_freq: int = 8,
         pretrain_steps: int | None = None,
@@ -161,21 +165,25 @@ class DQN(_StableBaselines):
         exploration_fraction: float = 0.1,
         exploration_final_eps: float = 0.02,
         net_arch: Sequence[int] = (64, 64),
+        **shared: Any,
     ) -> None:
-        super().__init__(task, seed=seed, use_source=use_source)
+        super().__init__(task, **shared)
         source = self.task.source
-        steps = min(len(source) // 4, 5000) if pretrain_steps is None else count("pretrain_steps", pretrain_steps, 0)
-        self._build(
-            learning_rate,
-            net_arch,
-            batch_size=count("batch_size", batch_size, 1, 10**6),
-            train_freq=count("train_freq", train_freq),
-            buffer_size=count("buffer_size", buffer_size, 1, 10**8),
-            exploration_initial_eps=0.1 if len(source) else 1.0,
-            exploration_fraction=number("exploration_fraction", exploration_fraction, 0, 1, positive=True),
-            exploration_final_eps=number("exploration_final_eps", exploration_final_eps, 0, 1),
+        steps = (
+            min(len(source) // 4, 5000)
+            if pretrain_steps is None
+            else checks.integer("pretrain_steps", pretrain_steps, 0)
         )
-        for row in np.linspace(0, len(source) - 1, min(len(source), buffer_size)).round().astype(np.int64):
+        self._build(
+            net_arch,
+            batch_size=checks.integer("batch_size", batch_size, 1, 10**6),
+            train_freq=checks.integer("train_freq", train_freq, 1),
+            buffer_size=checks.integer("buffer_size", buffer_size, 1, 10**8),
+            exploration_initial_eps=0.1 if len(source) else 1.0,
+            exploration_fraction=checks.number("exploration_fraction", exploration_fraction, 0, 1, above=True),
+            exploration_final_eps=checks.number("exploration_final_eps", exploration_final_eps, 0, 1),
+        )
+        for row in np.linspace(0, len(source) - 1, min(len(source), self.model.buffer_size)).round().astype(np.int64):
             self._remember(source.contexts[row], source.arms[row], source.rewards[row])
         if len(source) and steps:
             self._train(steps)

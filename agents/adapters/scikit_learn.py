@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from agents.adapters.base import Adapter, require
-from agents.keywords import count, number, one_of
-from tl_bandit_envs import Task
+from agents.adapters.base import Adapter
+from tl_bandit_envs import Task, checks
+from tl_bandit_envs.extras import require
 
 
 class ScikitLearn(Adapter):
@@ -42,8 +42,11 @@ class ScikitLearn(Adapter):
             name for name, value in self._template.get_params().items() if value is None and "random_state" in name
         ]
         self._template.set_params(**dict.fromkeys(unseeded, int(self.rng.integers(2**31))))
-        self._epsilon, self._growth = number("epsilon", epsilon, 0, 1), number("refit_growth", refit_growth)
-        self._min_rows = count("min_rows", min_rows)
+        self._epsilon, self._growth = (
+            checks.number("epsilon", epsilon, 0, 1),
+            checks.number("refit_growth", refit_growth),
+        )
+        self._min_rows = checks.integer("min_rows", min_rows, 1)
         self._seen: list[list[np.ndarray]] = [[] for _ in range(task.n_arms)]  # rows of (context..., reward)
         self._logged = np.bincount(self.task.source.arms, minlength=task.n_arms)
         self._due = np.maximum(self._min_rows - self._logged, 0).astype(np.float64)
@@ -77,7 +80,7 @@ def _regressor(regressor: Any) -> Any:
         return require("sklearn.tree", "peers").DecisionTreeRegressor(min_samples_leaf=10)
     if isinstance(regressor, str):
         known = dict(require("sklearn.utils", "peers").all_estimators("regressor"))
-        return known[one_of("regressor", regressor, known)]()
+        return known[checks.choice("regressor", regressor, known)]()
     if isinstance(regressor, type) or not (hasattr(regressor, "fit") and hasattr(regressor, "predict")):
         raise TypeError(f"regressor must be a name or an object with fit and predict, got {regressor!r}")
     return regressor

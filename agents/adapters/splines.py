@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from agents.keywords import count
+from tl_bandit_envs import checks
 
 MAX_FEATURES = 1 << 16
 
@@ -16,8 +16,8 @@ class Splines:
     """
 
     def __init__(self, dim: int, grid: int, order: int | None = None) -> None:
-        order = dim if order is None else min(count("order", order), dim)
-        self._grid = count("grid", grid, 2)
+        order = dim if order is None else min(checks.integer("order", order, 1), dim)
+        self._grid = grid = checks.integer("grid", grid, 2)
         groups = list(itertools.islice(itertools.combinations(range(dim), order), MAX_FEATURES))
         self.size = len(groups) * grid**order
         if self.size > MAX_FEATURES:

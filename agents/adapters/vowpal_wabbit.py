@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from agents.adapters.base import Adapter, require, sample
+from agents.adapters.base import Adapter, sample
 from agents.adapters.splines import Splines
-from agents.keywords import flag, number, one_of
-from tl_bandit_envs import Task
+from tl_bandit_envs import Task, checks
+from tl_bandit_envs.extras import require
 
 _LEAST_PROBABILITY = 1e-3  # at 0, the library learns nothing and says nothing
 _CHUNK = 1024
@@ -41,16 +41,18 @@ class VowpalWabbit(Adapter):
         super().__init__(task, seed=seed, use_source=use_source)
         source = self.task.source
         self._splines = None if task.dim is None else Splines(task.dim, grid, order)
-        self._weighted = flag("weighted", weighted)
+        self._weighted = checks.flag("weighted", weighted)
         usual = source.rewards.mean() if len(source) else 0.5
-        self._centre = number("centre", usual if centre is None else centre, -1e100)
+        self._centre = checks.number("centre", usual if centre is None else centre, -1e100)
         rules = {
-            "squarecb": f"--squarecb --gamma_scale {number('gamma_scale', gamma_scale, positive=True)}",
-            "epsilon": f"--epsilon {number('epsilon', epsilon, 0, 1)}",
+            "squarecb": f"--squarecb --gamma_scale {checks.number('gamma_scale', gamma_scale, above=True)}",
+            "epsilon": f"--epsilon {checks.number('epsilon', epsilon, 0, 1)}",
         }
         self.model = require("vowpalwabbit", "peers").Workspace(
-            f"--cb_explore_adf {rules[one_of('exploration', exploration, rules)]} -q xa --ignore_linear x -b 20 --quiet"
-            f" -l {number('learning_rate', learning_rate, positive=True)}{' --adaptive' * flag('adaptive', adaptive)}"
+            f"--cb_explore_adf {rules[checks.choice('exploration', exploration, rules)]}"
+            " -q xa --ignore_linear x -b 20 --quiet"
+            f" -l {checks.number('learning_rate', learning_rate, above=True)}"
+            f"{' --adaptive' * checks.flag('adaptive', adaptive)}"
         )
         self._latest = b"", ""
         self._arm_lines = [f"|a arm{arm}" for arm in range(task.n_arms)]

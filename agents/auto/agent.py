@@ -1,25 +1,23 @@
 """AutoTransfer itself: it keeps the rows, and decides when to fit again."""
 
 import copy
-import functools
 import math
 from hashlib import blake2b
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from threadpoolctl import ThreadpoolController
 
-from agents.archive import checked_array
 from agents.auto.fitting import Fitted
 from agents.auto.rounds import choose, estimate_all, learn, play_rounds, scratch_for
 from agents.auto.smooth import Rows, spread_out
 from agents.auto.trust import Auditor
 from agents.base import Agent
-from agents.jit import Direct
-from agents.kernel_agent import as_array, as_points
-from agents.keywords import count
-from tl_bandit_envs import Task
+from agents.compiled.jit import Direct
+from agents.compiled.kernel_agent import as_array, as_points
+from agents.compiled.threads import one_thread
+from agents.saving.archive import checked_array
+from tl_bandit_envs import Task, checks
 
 MAX_ROWS = 500_000  # of the log, and again of the target
 _LATE_ROWS = 4096  # room for rounds past MAX_ROWS, which are not kept
@@ -54,7 +52,7 @@ class AutoTransfer(Agent):
         self._auditor: Auditor | None = None
         self.trust = 1.0 if len(kept) else 0.0
         self._next_check = 1
-        with _thread_pools().limit(limits=1):
+        with one_thread():
             if len(kept):
                 self._start_auditor()
             self._check()
@@ -139,8 +137,7 @@ class AutoTransfer(Agent):
         self._n_rows += rounds
         due = self._n_rows == self._next_check
         if due or (self._fitted and self._fitted.model.fits[last_arm]["patience"] <= 0):
-            # Linear algebra rounds differently on several threads, and a loaded agent must repeat these fits.
-            with _thread_pools().limit(limits=1):
+            with one_thread():
                 if due:
                     self._check()
                 if self._fitted and self._fitted.model.fits[last_arm]["patience"] <= 0:
@@ -210,12 +207,7 @@ class AutoTransfer(Agent):
             self.update(np.reshape(context, self.task.context_shape), int(arm), reward)
         if self._fitted and "tallies" in state:
             self._fitted.model.tallies[...] = checked_array(state, "tallies", self._fitted.model.tallies.shape)
-            while self._next_check <= count("rounds", state["rounds"], MAX_ROWS, 10**10):
+            while self._next_check <= checks.integer("rounds", state["rounds"], MAX_ROWS, 10**10):
                 self._n_rows = self._next_check
                 self._check()
             self._n_rows = state["rounds"]
-
-
-@functools.cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()

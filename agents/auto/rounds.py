@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.jit import compiled
+from agents.compiled.jit import compiled
 
 LEVELS = 5
 OVERLAP = 0.6  # the mean of shifted tiles is less noisy than one tile, by about this factor

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from agents.archive import checked_array
-from agents.jit import Direct, compiled
-from agents.kernel_agent import KernelAgent, as_points
-from agents.keywords import count, noise_level, number
-from tl_bandit_envs import Task
+from agents.base import noise_level
+from agents.compiled.jit import Direct, compiled
+from agents.compiled.kernel_agent import KernelAgent, as_points
+from agents.saving.archive import checked_array
+from tl_bandit_envs import Task, checks
 
 MAX_TABLE = 20_000_000  # cells × arms
 _UCB, _EPSILON_GREEDY, _THOMPSON = range(3)
@@ -93,7 +93,8 @@ class _GridAgent(KernelAgent):
             bins = task.n_states or _default_bins(dim, (task.horizon + len(source)) / task.n_arms, task.n_arms)
         elif task.n_states is not None and bins != 1:
             raise ValueError("bins is for continuous contexts: a tabular task has a cell for each state")
-        if count("bins", bins) ** dim * task.n_arms > MAX_TABLE:
+        bins = checks.integer("bins", bins, 1)
+        if bins**dim * task.n_arms > MAX_TABLE:
             raise ValueError(f"{bins:,}^{dim} cells × {task.n_arms} arms is past the limit of {MAX_TABLE:,}")
         settings = np.array([(rule, exploration, 1 if task.n_states else bins, bins)], _SETTINGS)
         self._state = settings, np.zeros((bins**dim, task.n_arms), _TALLY)
@@ -140,7 +141,7 @@ class EpsilonGreedy(_GridAgent):
         bins: int | None = None,
     ) -> None:
         super().__init__(task, seed=seed, use_source=use_source)
-        self._lay_grid(_EPSILON_GREEDY, number("epsilon", epsilon, 0, 1), bins)
+        self._lay_grid(_EPSILON_GREEDY, checks.number("epsilon", epsilon, 0, 1), bins)
 
 
 class Thompson(_GridAgent):

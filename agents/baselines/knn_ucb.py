@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from agents.archive import checked_array
+from agents.base import noise_level
 from agents.baselines.neighbours import FOUND, MAX_HALVINGS, NODE, insert, nearest
-from agents.jit import Direct, compiled
-from agents.kernel_agent import KernelAgent
-from agents.keywords import count, noise_level, number
-from tl_bandit_envs import Task
+from agents.compiled.jit import Direct, compiled
+from agents.compiled.kernel_agent import KernelAgent
+from agents.saving.archive import checked_array
+from tl_bandit_envs import Task, checks
 
 _SETTINGS = np.dtype([("theta", "f8"), ("phi", "f8"), ("n_arms", "i8"), ("samples", "i8"), ("n_nodes", "i8")])
 
@@ -91,12 +91,12 @@ class KNNUCB(KernelAgent):
     ) -> None:
         super().__init__(task, seed=seed, use_source=use_source)
         (dim,), source, roots = task.context_shape, self.task.source, task.n_arms
-        theta = noise_level(task, None) ** 2 / 4 if theta is None else number("theta", theta)
+        theta = noise_level(task, None) ** 2 / 4 if theta is None else checks.number("theta", theta)
         self._state = (
-            np.array([(theta, number("phi", phi) * task.reward_scale, task.n_arms, 0, roots)], _SETTINGS),
+            np.array([(theta, checks.number("phi", phi) * task.reward_scale, task.n_arms, 0, roots)], _SETTINGS),
             np.zeros(roots, NODE),
             np.zeros((roots, dim)),
-            np.zeros(count("max_neighbours", max_neighbours, 1, 10_000), FOUND),
+            np.zeros(checks.integer("max_neighbours", max_neighbours, 1, 10_000), FOUND),
             np.zeros(MAX_HALVINGS * dim + 2, FOUND),
         )
         self._reserve(len(source))

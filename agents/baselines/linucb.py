@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from agents.archive import checked_array
-from agents.jit import Direct, compiled
-from agents.kernel_agent import KernelAgent
-from agents.keywords import number
-from tl_bandit_envs import Task
+from agents.compiled.jit import Direct, compiled
+from agents.compiled.kernel_agent import KernelAgent
+from agents.saving.archive import checked_array
+from tl_bandit_envs import Task, checks
 
 _INTERCEPT_RIDGE = 1e-6  # next to none, so that the rewards' level does not matter
 
@@ -81,14 +80,14 @@ class LinUCB(KernelAgent):
     ) -> None:
         super().__init__(task, seed=seed, use_source=use_source)
         (dim,), source = task.context_shape, self.task.source
-        penalty = np.diag([number("ridge", ridge, 1e-4)] * dim + [_INTERCEPT_RIDGE])
+        penalty = np.diag([checks.number("ridge", ridge, 1e-4)] * dim + [_INTERCEPT_RIDGE])
         models = np.empty((task.n_arms, dim + 2, dim + 1))
         for arm, model in enumerate(models):
             rows = source.arms == arm
             features = np.column_stack([source.contexts[rows] - 0.5, np.ones(rows.sum())])
             model[:-1] = np.linalg.inv(penalty + features.T @ features)
             model[-1] = model[:-1] @ (features.T @ source.rewards[rows])
-        self._state = np.array([number("alpha", alpha) * task.reward_scale]), models, np.empty(dim + 2)
+        self._state = np.array([checks.number("alpha", alpha) * task.reward_scale]), models, np.empty(dim + 2)
 
     def _export(self) -> dict[str, Any]:
         return {"models": self._state[1]}

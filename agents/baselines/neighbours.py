@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from agents.jit import compiled
+from agents.compiled.jit import compiled
 
 MAX_HALVINGS = 52  # points that are still together then count as one
 NODE = np.dtype(

@@ -6,8 +6,7 @@ import numpy as np
 
 from agents.base import Agent
 from agents.baselines.uniform import uniform_arms
-from agents.keywords import count
-from tl_bandit_envs import Task
+from tl_bandit_envs import Task, checks
 
 _CHUNK = 4096
 
@@ -23,7 +22,7 @@ class SourceGreedy(Agent):
         self, task: Task, *, seed: int | None = None, use_source: bool = True, neighbours: int | None = None
     ) -> None:
         super().__init__(task, seed=seed, use_source=use_source)
-        neighbours = None if neighbours is None else count("neighbours", neighbours, 1, 10_000)
+        neighbours = None if neighbours is None else checks.integer("neighbours", neighbours, 1, 10_000)
         source = self.task.source
         logs = [(source.contexts[source.arms == arm], source.rewards[source.arms == arm]) for arm in range(task.n_arms)]
         self._models = [_StateMeans(*log) if task.dim is None else _NeighbourMeans(*log, neighbours) for log in logs]

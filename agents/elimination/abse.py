@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from agents.base import inherits_keywords
+from agents.compiled.jit import Direct, compiled
 from agents.elimination.binned import SIDES, BinnedAgent, level_table
-from agents.elimination.constants import Constants
 from agents.elimination.partition import MAX_LEVEL, add_child, find_leaf
 from agents.elimination.procedure import UNLIMITED, add_sample, best_arm, deviation, set_geometry, take_turn
-from agents.jit import Direct, compiled
 from tl_bandit_envs import Task
 
 
@@ -90,29 +90,18 @@ def play_rounds(
     return len(contexts), n_bins
 
 
+@inherits_keywords
 class ABSE(BinnedAgent):
     """The minimax-optimal policy without a source. Its keywords are those of MinimaxTransfer."""
 
     _open_bin, _open_child = Direct(open_bin), Direct(open_child)
     _learn_at, _play_rounds = Direct(learn_at), Direct(play_rounds)
 
-    def __init__(
-        self,
-        task: Task,
-        *,
-        seed: int | None = None,
-        use_source: bool = True,
-        constants: str = "practical",
-        confidence: float | None = None,
-        noise: float | None = None,
-        holder_constant: float | None = None,
-        beta: float | None = None,
-    ) -> None:
-        super().__init__(task, seed=seed, use_source=use_source)
-        preset = Constants(task, constants)
-        (dim,), beta = task.context_shape, preset.beta(beta)
-        bias = 2 * preset.holder_constant(holder_constant) * SIDES**beta
+    def __init__(self, task: Task, *, beta: float | None = None, **shared: Any) -> None:
+        super().__init__(task, **shared)
+        (dim,), beta = task.context_shape, self._resolve_beta(beta)
+        bias = 2 * self._resolve_holder_constant(self._given_holder_constant) * SIDES**beta
         k0 = math.ceil(math.log2(task.horizon / (task.n_arms * math.log(task.n_arms))) / (dim + 2 * beta))
         bias[np.clip(k0, 0, MAX_LEVEL) :] = -math.inf  # no radius is that small, so these levels never split
-        levels = level_table(scale=preset.scale(confidence, noise), bias=bias, visits=task.horizon * SIDES**dim)
+        levels = level_table(scale=self._scale, bias=bias, visits=task.horizon * SIDES**dim)
         self._plant(levels, source_rows=slice(0))

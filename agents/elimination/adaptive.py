@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from agents.archive import checked_array
+from agents.base import inherits_keywords
 from agents.baselines.uniform import uniform_arms
+from agents.compiled.jit import Direct
 from agents.elimination.binned import SIDES, BinnedAgent, level_table
-from agents.elimination.constants import Constants
 from agents.elimination.minimax import learn_at, open_bin, open_child, play_rounds
 from agents.elimination.smoothness import lepski_estimate, multiscale_estimate, plan_estimate, plan_multiscale
-from agents.jit import Direct
-from agents.keywords import number, one_of
-from tl_bandit_envs import Task
+from agents.saving.archive import checked_array
+from tl_bandit_envs import Task, checks
 
 
+@inherits_keywords
 class AdaptiveTransfer(BinnedAgent):
     """Algorithm 2. It estimates β from the log if that is longer than the horizon, else from uniform pulls.
 
@@ -36,23 +36,17 @@ class AdaptiveTransfer(BinnedAgent):
         self,
         task: Task,
         *,
-        seed: int | None = None,
-        use_source: bool = True,
-        constants: str = "practical",
-        confidence: float | None = None,
-        noise: float | None = None,
-        holder_constant: float | None = None,
         beta_bounds: Sequence[float] = (0.5, 1.0),
         gamma_bound: float = 2.0,
         c1: float = 1.0,
         c2: float = 1.0,
         estimator: str = "paper",
+        **shared: Any,
     ) -> None:
-        super().__init__(task, seed=seed, use_source=use_source)
-        preset, source = Constants(task, constants), self.task.source
-        self._scale = preset.scale(confidence, noise)
-        self._holder_constant = preset.holder_constant(holder_constant)
-        self._estimator = one_of("estimator", estimator, ("paper", "multiscale"))
+        super().__init__(task, **shared)
+        source = self.task.source
+        self._holder_constant = self._resolve_holder_constant(self._given_holder_constant)
+        self._estimator = checks.choice("estimator", estimator, ("paper", "multiscale"))
         self._beta_bounds = _checked_bounds(beta_bounds)
         self._plan = plan_estimate(
             n_arms=task.n_arms,
@@ -60,9 +54,9 @@ class AdaptiveTransfer(BinnedAgent):
             horizon=task.horizon,
             n_source=len(source),
             beta_bounds=self._beta_bounds,
-            gamma_bound=number("gamma_bound", gamma_bound, 0, 100),
-            c1=number("c1", c1, positive=True),
-            c2=number("c2", c2),
+            gamma_bound=checks.number("gamma_bound", gamma_bound, 0, 100),
+            c1=checks.number("c1", c1, above=True),
+            c2=checks.number("c2", c2),
         )
         if estimator == "multiscale":
             self._plan = plan_multiscale(self._plan, task.horizon, len(source))
@@ -141,7 +135,7 @@ class AdaptiveTransfer(BinnedAgent):
 def _checked_bounds(bounds: Any) -> tuple[float, float]:
     if np.shape(bounds) != (2,):
         raise ValueError(f"beta_bounds must be a pair such as (0.5, 1), got {bounds!r}")
-    low, high = (number("each of beta_bounds", bound, 0, 1, positive=True) for bound in bounds)
+    low, high = (checks.number("each of beta_bounds", bound, 0, 1, above=True) for bound in bounds)
     if low > high:
         raise ValueError(f"beta_bounds must be (lower, upper), got {bounds!r}")
     return low, high

@@ -4,12 +4,14 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from agents.archive import checked_array
-from agents.base import Agent
+from agents.base import inherits_keywords
+from agents.compiled.jit import Direct, compiled
+from agents.elimination.constants import EliminationAgent
 from agents.elimination.partition import MAX_LEVEL, find_leaf
 from agents.elimination.procedure import ARM, BIN, GEOMETRY, best_arm, take_turn
-from agents.elimination.saving import export_records, restore_records
-from agents.jit import Direct, compiled
+from agents.elimination.records import export_records, restore_records
+from agents.saving.archive import checked_array
+from tl_bandit_envs import Task
 
 SIDES = 0.5 ** np.arange(MAX_LEVEL + 1)  # |B| at each level
 
@@ -35,7 +37,8 @@ def choose(x: np.ndarray, bins: np.ndarray, arms: np.ndarray) -> int:
     return b if b < 0 else take_turn(bins[b], arms[b], True)
 
 
-class BinnedAgent(Agent):
+@inherits_keywords
+class BinnedAgent(EliminationAgent):
     """A subclass supplies four kernels, with the signatures of those in `minimax.py`, and calls `_plant`."""
 
     suits = ("continuous",)
@@ -44,6 +47,10 @@ class BinnedAgent(Agent):
     _open_child: ClassVar[Direct]
     _learn_at: ClassVar[Direct]
     _play_rounds: ClassVar[Direct]
+
+    def __init__(self, task: Task, *, holder_constant: float | None = None, **shared: Any) -> None:
+        super().__init__(task, **shared)
+        self._given_holder_constant = holder_constant
 
     def _plant(self, levels: np.ndarray, source_rows: slice) -> None:
         """Start from the single bin [0, 1]^d, holding these rows of the source."""

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from agents.base import inherits_keywords
+from agents.compiled.jit import Direct, compiled
 from agents.elimination.binned import SIDES, BinnedAgent, level_table
-from agents.elimination.constants import Constants
 from agents.elimination.partition import MAX_LEVEL, add_child, find_leaf, has_children
 from agents.elimination.procedure import (
     budgets_spent,
@@ -17,7 +18,6 @@ from agents.elimination.procedure import (
     take_turn,
 )
 from agents.elimination.source_index import count_below, sort_by_orthant
-from agents.jit import Direct, compiled
 from tl_bandit_envs import Task
 
 
@@ -111,6 +111,7 @@ def play_rounds(
     return len(contexts), n_bins
 
 
+@inherits_keywords
 class MinimaxTransfer(BinnedAgent):
     """Algorithm 1: successive elimination in bins that split until one arm is left, seeded by the log.
 
@@ -127,23 +128,17 @@ class MinimaxTransfer(BinnedAgent):
         self,
         task: Task,
         *,
-        seed: int | None = None,
-        use_source: bool = True,
-        constants: str = "practical",
-        confidence: float | None = None,
-        noise: float | None = None,
-        holder_constant: float | None = None,
         beta: float | None = None,
         gamma: float | None = None,
         kappa: float | None = None,
+        **shared: Any,
     ) -> None:
-        super().__init__(task, seed=seed, use_source=use_source)
-        preset = Constants(task, constants)
-        beta, gamma, kappa = preset.beta(beta), preset.gamma(gamma), preset.kappa(kappa)
+        super().__init__(task, **shared)
+        beta, gamma, kappa = self._resolve_beta(beta), self._resolve_gamma(gamma), self._resolve_kappa(kappa)
         (dim,), n_target, n_source = task.context_shape, task.horizon, len(self.task.source)
         levels = level_table(
-            scale=preset.scale(confidence, noise),
-            bias=2 * preset.holder_constant(holder_constant) * SIDES**beta,
+            scale=self._scale,
+            bias=2 * self._resolve_holder_constant(self._given_holder_constant) * SIDES**beta,
             visits=n_target * SIDES**dim,
             evidence=np.maximum(
                 n_target * SIDES ** (dim + 2 * beta), kappa * n_source * SIDES ** (dim + 2 * beta + gamma)

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from agents.jit import compiled
+from agents.compiled.jit import compiled
 
 MAX_LEVEL = 52  # below 2^-52, float64 no longer tells points apart
 

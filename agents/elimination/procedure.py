@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.jit import compiled
+from agents.compiled.jit import compiled
 
 UNLIMITED = 1 << 60
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from agents.compiled.jit import compiled
 from agents.elimination.partition import orthant_of
-from agents.jit import compiled
 
 
 @compiled

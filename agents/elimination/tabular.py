@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from agents.base import Agent
-from agents.elimination.constants import Constants
+from agents.base import inherits_keywords
+from agents.compiled.jit import Direct, compiled
+from agents.elimination.constants import EliminationAgent
 from agents.elimination.procedure import ARM, BIN, UNLIMITED, best_arm, radius, record, refresh_lower_bound, take_turn
-from agents.elimination.saving import export_records, restore_records
-from agents.jit import Direct, compiled
+from agents.elimination.records import export_records, restore_records
 from tl_bandit_envs import Task
 
 MAX_TABLE = 20_000_000  # states × arms
@@ -41,28 +41,20 @@ def play_rounds(
         learn(contexts[t], arm, rewards[t, arm], states, arms)
 
 
-class TabularTransfer(Agent):
+@inherits_keywords
+class TabularTransfer(EliminationAgent):
     """Algorithm 3: successive elimination in each state, seeded by the log. The keywords are MinimaxTransfer's."""
 
     suits = ("tabular",)
     _choose, _learn = Direct(choose), Direct(learn)
 
-    def __init__(
-        self,
-        task: Task,
-        *,
-        seed: int | None = None,
-        use_source: bool = True,
-        constants: str = "practical",
-        confidence: float | None = None,
-        noise: float | None = None,
-    ) -> None:
-        super().__init__(task, seed=seed, use_source=use_source)
+    def __init__(self, task: Task, **shared: Any) -> None:
+        super().__init__(task, **shared)
         source, shape = self.task.source, (task.n_states or 0, task.n_arms)
         if shape[0] * shape[1] > MAX_TABLE:
             raise ValueError(f"{shape[0]:,} states × {shape[1]} arms is past the limit of {MAX_TABLE:,}")
         self._states = states = np.zeros(shape[0], BIN)
-        states["scale"] = Constants(task, constants).scale(confidence, noise)
+        states["scale"] = self._scale
         states["visits"], states["evidence"] = task.horizon, max(task.horizon, len(source))
         self._arms = arms = np.zeros(shape, ARM)
         arms["active"], arms["budget"] = True, UNLIMITED

@@ -1,1 +1,1 @@
-"""Users' files: reading, encoding, diagnosis and Minari. pandas is imported only when they are used."""
+"""Users' files: reading and encoding. pandas is imported only when they are used."""

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tl_bandit_envs.data.log import reward_scale
+from tl_bandit_envs.log import reward_scale
 from tl_bandit_envs.problems.base import Rounds
 from tl_bandit_envs.problems.from_table import TableProblem
 from tl_bandit_envs.task import SourceData, Task

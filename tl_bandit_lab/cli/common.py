@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from tl_bandit_lab.results import Results
+from tl_bandit_lab.results.results import Results
 
 _WORDS = {"true": True, "false": False, "none": None, "null": None}
 

@@ -5,9 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from tl_bandit_lab.cli.common import add_command, add_workers, check_plot_path, exit_status, is_keyword, keyword
-from tl_bandit_lab.comparison import DEFAULT_AGENTS, DEFAULT_TRIALS, comparison_plan
-from tl_bandit_lab.runner import run_plan
-from tl_bandit_lab.settings import DEFAULT_ENV
+from tl_bandit_lab.design.envs import DEFAULT_ENV
+from tl_bandit_lab.design.plan import DEFAULT_TRIALS
+from tl_bandit_lab.running.runner import run_plan
+from tl_bandit_lab.running.study import DEFAULT_AGENTS, comparison_plan
 
 _EXAMPLES = """
 --agent alg1 abse --env n_arms=4 n_source=50000 --trials 50

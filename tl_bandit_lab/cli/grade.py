@@ -9,7 +9,7 @@ from tl_bandit_lab.cli.common import add_command
 from tl_bandit_lab.grading.assignment import built_in, load_assignment
 from tl_bandit_lab.grading.gradebook import feedback_text, find_submissions, write_grades
 from tl_bandit_lab.grading.marking import Marker
-from tl_bandit_lab.tables import printable
+from tl_bandit_lab.results.tables import printable
 
 _EXAMPLES = "1-elimination starter.py\n2-binning submissions --seed 4711 --out grades"
 

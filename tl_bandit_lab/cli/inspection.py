@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from tl_bandit_envs import Log, read_log
-from tl_bandit_envs.data.diagnosis import THIN, estimate_coverage, estimate_kappa
-from tl_bandit_envs.data.encoder import MISSING_POLICIES, column_list, refuse_missing
+from tl_bandit_envs.for_lab import MISSING_POLICIES, read_population
 from tl_bandit_lab.cli.common import add_command, check_plot_path
-from tl_bandit_lab.tables import aligned
+from tl_bandit_lab.evaluation.coverage import THIN, estimate_coverage, estimate_kappa
+from tl_bandit_lab.results.tables import aligned
 
 _EXAMPLES = """log.csv --context age,weight --arm drug --reward recovered
 log.xlsx --context age,weight --arm drug --reward days --cost --target new_patients.csv --json"""
@@ -73,19 +73,12 @@ def _inspect(options: argparse.Namespace) -> int:
 
 
 def _coverage(log: Log, options: argparse.Namespace) -> dict[str, Any]:
-    from tl_bandit_envs.data.sources import read_table
-    from tl_bandit_lab.coverage_plot import plot_coverage
-    from tl_bandit_lab.plots import save_figure
+    from tl_bandit_lab.evaluation.coverage_plot import plot_coverage
+    from tl_bandit_lab.results.plots import save_figure
 
     encoder = log.encoder
-    reading = {"columns": column_list("columns", options.columns) or None, "decimal": options.decimal}
-    table = read_table(options.target, encoder.columns, encoder._text_columns, encoding=options.encoding, **reading)
-    target = encoder._read(table)
-    if options.missing == "refuse":
-        refuse_missing(table, dict(zip(encoder.columns, target.T, strict=True)), 'pass missing="drop" or "fill"')
-    target = target[~np.isnan(target).any(axis=1)]
-    if not len(target):
-        raise ValueError(f"{table.name} has no complete row")
+    reading = {name: getattr(options, name) for name in ("missing", "columns", "decimal", "encoding")}
+    target = read_population(encoder, options.target, **reading)
     coverage = estimate_coverage(log.source.contexts, target)
     save_figure(plot_coverage(log.source.contexts, target, coverage, encoder.columns), options.plot)
     uncovered = float((coverage.density < THIN).mean())

@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from tl_bandit_lab.cli.common import add_command, add_workers, exit_status
+from tl_bandit_lab.design.plan import Plan
 from tl_bandit_lab.paper.claims import claims_table, judge_claims
 from tl_bandit_lab.paper.reproduction import paper_plan
-from tl_bandit_lab.plan import Plan
-from tl_bandit_lab.results import Results
-from tl_bandit_lab.runner import load_results, run_plan
-from tl_bandit_lab.study import Study
-from tl_bandit_lab.tables import aligned
+from tl_bandit_lab.results.results import Results, load_results
+from tl_bandit_lab.results.tables import aligned
+from tl_bandit_lab.running.runner import run_plan
+from tl_bandit_lab.running.study import Study
 
 
 def add_parser(commands: Any) -> None:

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from tl_bandit_envs import checks
-from tl_bandit_envs.problems.base import BANDIT_ENV
-from tl_bandit_lab.entrants import Entrant, entrant
-from tl_bandit_lab.settings import DEFAULT_ENV, Setting, setting
-from tl_bandit_lab.toml_files import reading_toml
+from tl_bandit_envs.for_lab import BANDIT_ENV
+from tl_bandit_lab.design.entrants import Entrant, entrant
+from tl_bandit_lab.design.envs import DEFAULT_ENV, Setting, setting
+from tl_bandit_lab.design.toml_files import reading_toml
 
 _HERE = Path(__file__).parent
 _DEFAULTS = {"title": None, "parts": None, "trials": 3, "seconds": 30, "megabytes": 1000}

@@ -4,9 +4,9 @@ import json
 import re
 from pathlib import Path
 
-from agents.files import replacing
+from agents.saving.files import replacing
 from tl_bandit_lab.grading.marking import Mark
-from tl_bandit_lab.spreadsheets import write_csv
+from tl_bandit_lab.results.spreadsheets import write_csv
 
 
 def find_submissions(path: Path) -> dict[str, Path]:

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tl_bandit_lab.design.plan import trial_seeds
 from tl_bandit_lab.grading.assignment import Assignment, Part
 from tl_bandit_lab.grading.submission import Submission, SubmissionFailed
-from tl_bandit_lab.jobs import trial_seeds
-from tl_bandit_lab.tables import figure
+from tl_bandit_lab.results.tables import figure
 from tl_bandit_lab.trial import AgentError, Trial, run_trial
 
 

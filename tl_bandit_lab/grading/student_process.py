@@ -8,9 +8,9 @@ import traceback
 from pathlib import Path
 from typing import IO, Any
 
-from tl_bandit_envs.env import checked_arm
-from tl_bandit_lab.entrants import Entrant
-from tl_bandit_lab.usercode import import_file
+from tl_bandit_envs import checks
+from tl_bandit_lab.design.entrants import Entrant
+from tl_bandit_lab.design.usercode import import_file
 
 CLASS_NAME = "StudentAgent"
 _MAX_MESSAGE = 3_000
@@ -32,7 +32,7 @@ def serve(path: Path, requests: IO[bytes], replies: IO[bytes]) -> None:
                 rounds += 1
                 continue  # the grader does not wait for this
             stage = f"in act, in round {rounds}"
-            replies.write(b"%d\n" % (checked_arm(agent.act(*arguments), task.n_arms) if verb == "act" else 0))
+            replies.write(b"%d\n" % (checks.arm(agent.act(*arguments), task.n_arms) if verb == "act" else 0))
             replies.flush()
     except BaseException as error:
         replies.write(json.dumps(_explain(error, stage, path)[-_MAX_MESSAGE:]).encode() + b"\n")

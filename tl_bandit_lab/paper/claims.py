@@ -5,9 +5,10 @@ import math
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
-from tl_bandit_lab.intervals import Interval, interval, ratio_interval
-from tl_bandit_lab.results import Results, Series
-from tl_bandit_lab.tables import Table, figure, span
+from tl_bandit_lab.results.intervals import Interval, interval, ratio_interval
+from tl_bandit_lab.results.results import SECTION_WRITERS, Results
+from tl_bandit_lab.results.series import Series
+from tl_bandit_lab.results.tables import Section, Table, figure, span
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -109,3 +110,12 @@ def claims_table(claims: "pd.DataFrame") -> Table:
         verdict = "holds" if row["holds"] else "does not hold"
         table.append([row["claim"], verdict, row["criterion"], row["passed"], row["weakest"], found])
     return table
+
+
+def _report_sections(results: Results) -> Iterator[Section]:
+    if results._layout["paper"]:
+        claims = judge_claims(results)
+        yield Section("claims", "The paper's claims", "", claims_table(claims), claims)
+
+
+SECTION_WRITERS.append(_report_sections)

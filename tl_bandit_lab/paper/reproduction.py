@@ -3,8 +3,8 @@
 from dataclasses import replace
 from pathlib import Path
 
-from tl_bandit_lab.plan import Plan
-from tl_bandit_lab.study import Study
+from tl_bandit_lab.design.plan import Plan
+from tl_bandit_lab.running.study import Study
 
 TITLE = "Transfer Learning for Contextual Multi-armed Bandits, reproduced"
 

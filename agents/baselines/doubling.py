@@ -1,0 +1,101 @@
+"""The doubling trick, for when the horizon is unknown."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from agents.base import Agent
+from agents.registry import id_of, make
+from tl_bandit_envs import Task, checks
+
+_LONGEST_EPOCH = 100_000_000  # the longest horizon that a Task can state
+
+
+class Doubling(Agent):
+    """Starts a new agent, with the log and twice the horizon, each time the last one's horizon is used up.
+
+    It never reads the task's horizon. An epoch ends by its count of updates.
+
+    Args:
+        agent: an id, or a class or factory `f(task, seed=)`. By default `alg1`, or `alg3` on a tabular task.
+        first_horizon: the length of the first epoch.
+        keywords: go to the agent.
+
+    Attributes:
+        current: the agent of this epoch.
+    """
+
+    _epoch_horizon: int
+
+    def __init__(
+        self,
+        task: Task,
+        agent: str | Callable[..., Any] | None = None,
+        *,
+        seed: int | None = None,
+        use_source: bool = True,
+        first_horizon: int = 1000,
+        **keywords: Any,
+    ) -> None:
+        super().__init__(task, seed=seed, use_source=use_source)
+        if not (agent is None or isinstance(agent, str) or callable(agent)):
+            raise TypeError(f"agent must be an id, a class or a factory, so that each epoch builds one; got {agent!r}")
+        self._maker = agent or ("alg3" if task.dim is None else "alg1")
+        self._agent_keywords = keywords
+        self._begin(checks.integer("first_horizon", first_horizon, 1, _LONGEST_EPOCH), int(self.rng.integers(2**63)))
+
+    def act(self, context: Any) -> int:
+        return self.current.act(context)
+
+    def update(self, context: Any, arm: int, reward: float) -> None:
+        self._checked_outcome(context, arm, reward)
+        self.current.update(context, arm, reward)
+        self._count(1)
+
+    @property
+    def _compiled(self) -> bool:
+        return super()._compiled and isinstance(self.current, Agent) and self.current._compiled
+
+    def _play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
+        if not self._compiled:
+            return super()._play(contexts, rewards)
+        arms, start = np.empty(len(contexts), np.int64), 0
+        while start < len(contexts):
+            end = min(start + self._rounds_left, len(contexts))
+            arms[start:end] = self.current._play(contexts[start:end], rewards[start:end])
+            self._count(end - start)
+            start = end
+        return arms
+
+    def _predict(self, contexts: np.ndarray, deterministic: bool) -> np.ndarray:
+        if isinstance(self.current, Agent):
+            return self.current._predict(contexts, deterministic)
+        return super()._predict(contexts, deterministic)
+
+    def _export(self) -> dict[str, Any]:
+        epoch = {"horizon": self._epoch_horizon, "seed": self._epoch_seed, "rounds_left": self._rounds_left}
+        return (
+            epoch | {"state": self.current._export(), "generator": self.current.rng}
+            if id_of(type(self.current))
+            else {}
+        )
+
+    def _restore(self, state: dict[str, Any]) -> None:
+        self._begin(checks.integer("horizon", state["horizon"], 1, _LONGEST_EPOCH), state["seed"])
+        self._rounds_left = checks.integer("rounds_left", state["rounds_left"], 1, self._epoch_horizon)
+        self.current._restore(state["state"])
+        self.current.rng.bit_generator.state = state["generator"].bit_generator.state
+
+    def _count(self, rounds: int) -> None:
+        self._rounds_left -= rounds
+        if not self._rounds_left:
+            self._begin(min(2 * self._epoch_horizon, _LONGEST_EPOCH), int(self.rng.integers(2**63)))
+
+    def _begin(self, horizon: int, seed: int) -> None:
+        task, maker = replace(self.task, horizon=horizon), self._maker
+        keywords = {"seed": seed, **self._agent_keywords}
+        self.current: Any = make(maker, task, **keywords) if isinstance(maker, str) else maker(task, **keywords)
+        self._epoch_horizon = self._rounds_left = horizon
+        self._epoch_seed = seed

@@ -1,0 +1,66 @@
+"""The Python side of an agent whose rule is three compiled functions over a few arrays."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from agents.base import Agent
+from agents.compiled.jit import Direct
+
+_CHUNK = 4096
+_NO_DRAWS = np.empty(0)
+
+
+class KernelAgent(Agent):
+    """A subclass keeps its arrays in `_state` and supplies the kernels. `x` is an array even for a state.
+
+    `_choose(x, explore, draws, *state)` gives an arm and changes nothing that matters later.
+    `_learn(x, arm, reward, *state)` takes in an outcome.
+    `_play_rounds(contexts, rewards, draws, pulled, *state)` calls the two in a loop.
+    """
+
+    _choose: ClassVar[Direct]
+    _learn: ClassVar[Direct]
+    _play_rounds: ClassVar[Direct]
+    _state: tuple[np.ndarray, ...]
+    _draws_a_round = 0
+
+    def _draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+        """Kernels get their random numbers from outside, so that `act` and `play` use the same ones."""
+        return rng.random(shape)
+
+    def _reserve(self, rounds: int) -> None:
+        """Make room in `_state` for that many more outcomes."""
+
+    def act(self, context: Any) -> int:
+        x = as_array(self._checked_context(context))
+        draws = self._draw(self.rng, (self._draws_a_round,)) if self._draws_a_round else _NO_DRAWS
+        return int(self._choose(x, True, draws, *self._state))
+
+    def update(self, context: Any, arm: int, reward: float) -> None:
+        x, arm, reward = self._checked_outcome(context, arm, reward)
+        self._reserve(1)
+        self._learn(as_array(x), arm, reward, *self._state)
+
+    def _play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
+        points, pulled = as_points(contexts), np.empty(len(contexts), np.int64)
+        self._reserve(len(points))
+        for start in range(0, len(points), _CHUNK):
+            rows = slice(start, start + _CHUNK)
+            draws = self._draw(self.rng, (len(points[rows]), self._draws_a_round))
+            self._play_rounds(points[rows], rewards[rows], draws, pulled[rows], *self._state)
+        return pulled
+
+    def _predict(self, contexts: np.ndarray, deterministic: bool) -> np.ndarray:
+        draws = self._draw(self._prediction_rng, (len(contexts), self._draws_a_round))
+        rounds = zip(as_points(contexts), draws, strict=True)
+        return np.array([self._choose(x, not deterministic, row, *self._state) for x, row in rounds], np.int64)
+
+
+def as_points(contexts: np.ndarray) -> np.ndarray:
+    """Checked contexts as an (n, d) float array. States become one column."""
+    return contexts if contexts.ndim == 2 else contexts[:, None].astype(np.float64)
+
+
+def as_array(context: Any) -> np.ndarray:
+    return np.array([context], np.float64) if type(context) is int else context

@@ -1,0 +1,31 @@
+"""The saved form of Procedure 1's records, and the checks that keep a loaded one safe for compiled code."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from agents.elimination.procedure import UNLIMITED
+from agents.saving.archive import checked_array
+
+_ARM_RANGES = {
+    "mean": (-1e101, 1e101),
+    "radius": (0, math.inf),
+    "pulls": (0, UNLIMITED),
+    "budget": (0, UNLIMITED),
+    "active": (0, 1),
+}
+
+
+def export_records(cells: np.ndarray, arms: np.ndarray) -> dict[str, Any]:
+    return {name: cells[name] for name in ("turn", "lower_bound")} | {name: arms[name] for name in _ARM_RANGES}
+
+
+def restore_records(state: dict[str, Any], cells: np.ndarray, arms: np.ndarray) -> None:
+    for name, limits in _ARM_RANGES.items():
+        arms[name] = checked_array(state, name, arms.shape, *limits)
+    cells["turn"] = checked_array(state, "turn", cells.shape, 0, arms.shape[1] - 1)
+    cells["lower_bound"] = checked_array(state, "lower_bound", cells.shape, -math.inf, 1e101)
+    survivors = (arms["active"] == 1) & (arms["mean"] + arms["radius"] >= cells["lower_bound"][:, None])
+    if not survivors.any(axis=1).all():
+        raise ValueError("it has a bin in which no arm can survive")

@@ -1,0 +1,1 @@
+"""Saved agents: the file format, and save and load."""

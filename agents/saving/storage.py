@@ -1,0 +1,86 @@
+"""Saving and loading agents. A loaded agent is built by its own constructor, and then given its checked state.
+
+`Agent.save` calls this file, so it cannot import `Agent`.
+"""
+
+import dataclasses
+import os
+from typing import Any
+
+import numpy as np
+
+from agents.registry import AGENTS, agent_class, id_of, make
+from agents.saving import archive
+from tl_bandit_envs import SourceData, Task
+
+
+def save(agent: Any, path: str | os.PathLike[str]) -> None:
+    content: dict[str, Any] = {
+        "task": _describe_task(agent.task),
+        "seed": agent._entropy,
+        "generators": [agent.rng, agent._prediction_rng],
+    }
+    if agent_id := id_of(type(agent)):
+        keywords = {name: id_of(value) or value for name, value in agent._keywords.items()}
+        content |= {"id": agent_id, "keywords": keywords, "state": agent._export()}
+    elif any(isinstance(agent, agent_class(each)) for each in AGENTS):
+        raise TypeError(f"{type(agent).__name__} extends one of our agents, so only pickle can store it")
+    else:
+        own = agent._own_attributes()
+        _refuse_aliases(own)
+        content |= {"class": type(agent).__name__, "attributes": own}
+    archive.write(path, content)
+
+
+def load(path: str | os.PathLike[str], cls: type[Any] | None = None) -> Any:
+    """The agent that `agent.save(path)` stored. A file holds no code, so for your own class, pass it as `cls`."""
+    try:
+        content = archive.read(path)
+        task = Task(**content["task"] | {"source": SourceData(**content["task"]["source"])})
+        agent = _rebuild_ours(content, task) if "id" in content else _rebuild_users(content, task, cls)
+        if cls is not None and not isinstance(agent, cls):
+            raise ValueError(f"it holds a {type(agent).__name__}, not a {cls.__name__}")
+        for own, saved in zip((agent.rng, agent._prediction_rng), content["generators"], strict=True):
+            own.bit_generator.state = saved.bit_generator.state
+    except (OSError, ImportError):
+        raise
+    except Exception as error:  # a malformed file can trip any step
+        cause = error if type(error) is ValueError else f"it is damaged ({type(error).__name__}: {error})"
+        raise ValueError(f"cannot load {path}: {cause}") from error
+    return agent
+
+
+def _rebuild_ours(content: dict[str, Any], task: Task) -> Any:
+    agent = make(content["id"], task, content["seed"], **content["keywords"])
+    agent._restore(content["state"])
+    return agent
+
+
+def _rebuild_users(content: dict[str, Any], task: Task, cls: type[Any] | None) -> Any:
+    if cls is None or cls.__name__ != content["class"] or id_of(cls):
+        raise ValueError(f"it holds an agent of the user's class {content['class']}; pass that class as cls=")
+    agent = cls._blank(task, content["seed"])
+    vars(agent).update(content["attributes"] | vars(agent))
+    return agent
+
+
+def _refuse_aliases(attributes: dict[str, Any]) -> None:
+    """A file would make separate copies of what is one thing under two names."""
+    waiting, seen, arrays = list(attributes.items()), dict[int, str](), dict[int, list[tuple[str, np.ndarray]]]()
+    while waiting:
+        name, value = waiting.pop()
+        twin = seen.get(id(value)) if isinstance(value, list | dict | set) else None
+        seen[id(value)] = name
+        if isinstance(value, np.ndarray) and value.flags.writeable:
+            relatives = arrays.setdefault(id(value if value.base is None else value.base), [])
+            twin = next((other for other, array in relatives if np.shares_memory(array, value)), None)
+            relatives.append((name, value))
+        if twin:
+            raise TypeError(f"{name} and {twin} share their data, which a file cannot keep; only pickle can store this")
+        if isinstance(value, list | tuple | dict):
+            waiting += [(name, item) for item in (value.values() if isinstance(value, dict) else value)]
+
+
+def _describe_task(task: Task) -> dict[str, Any]:
+    described = {field.name: getattr(task, field.name) for field in dataclasses.fields(task)}
+    return described | {"source": vars(task.source), "encoder": task.encoder and task.encoder.describe()}

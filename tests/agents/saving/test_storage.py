@@ -1,0 +1,144 @@
+import contextlib
+import io
+import json
+import os
+import pickle
+import zipfile
+
+import numpy as np
+import pytest
+
+import agents
+from agents.registry import AGENTS
+from agents.saving import archive
+from tests.agents.test_contract import CASES, Case
+from tests.support import FIXTURES, LIBRARIES, ROOT, python, random_case, skip_without_library
+
+OURS = [case for case in CASES if case[0] not in LIBRARIES]
+
+
+def test_every_agent_continues_the_same_in_another_process(tmp_path):
+    expected = {}
+    for agent_id, kind in CASES:
+        with contextlib.suppress(pytest.skip.Exception):
+            case = Case(agent_id, kind)
+            case.in_mid_run().save(tmp_path / f"{agent_id}.{kind}")
+            np.savez(tmp_path / kind, contexts=case.contexts[90:], rewards=case.rewards[90:])
+            expected[f"{agent_id}.{kind}"] = case.arms()[90:].tolist()
+    code = """import agents, json, numpy, sys
+play = lambda name: agents.load(name).play(**numpy.load(name.split(".")[1] + ".npz")).tolist()
+print(json.dumps({name: play(name) for name in sys.argv[1:]}))"""
+    run = python("-c", code, *expected, cwd=tmp_path)
+    assert run.returncode == 0, run.stderr
+    assert json.loads(run.stdout) == expected
+
+
+@pytest.mark.parametrize("rounds", [0, 5, 150])
+def test_algorithm_2_is_saved_before_and_after_its_estimate(rounds, tmp_path):
+    task, contexts, rewards = random_case(0, n_source=20)
+    agent = agents.AdaptiveTransfer(task)  # with no seed
+    agent.play(contexts[:rounds], rewards[:rounds])
+    agent.save(tmp_path / "a")
+    assert np.array_equal(agents.load(tmp_path / "a").play(contexts, rewards), agent.play(contexts, rewards))
+
+
+@pytest.mark.parametrize("agent_id", AGENTS)
+def test_format_1_opens_whole(agent_id, tmp_path):
+    skip_without_library(agent_id)
+    with zipfile.ZipFile(FIXTURES / "formats" / "agents-1.zip") as files:
+        expected = json.loads(files.read("arms.json"))[agent_id]
+        agent = agents.load(files.extract(agent_id, tmp_path))
+    assert agent.predict(agent.task.source.contexts, deterministic=True)[0].tolist() == expected
+
+
+def test_a_cut_or_altered_file_is_refused(tmp_path):
+    Case("alg3", "tabular").in_mid_run().save(path := tmp_path / "a")
+    whole = path.read_bytes()
+    for place in [*range(0, len(whole), 97), *range(len(whole) - 200, len(whole))]:
+        for spoilt in (whole[:place], whole[:place] + bytes([whole[place] ^ 1]) + whole[place + 1 :]):
+            path.write_bytes(spoilt)
+            with pytest.raises(ValueError, match="cannot load"):
+                agents.load(path)
+
+
+def test_a_foreign_or_newer_file_is_refused(tmp_path, monkeypatch):
+    agent, path = Case("uniform", "tabular").agent(), tmp_path / "a"
+    np.savez(other := io.BytesIO(), x=[1])
+    for foreign in (pickle.dumps(agent), other.getvalue(), b""):
+        path.write_bytes(foreign)
+        with pytest.raises(ValueError, match="not a saved tl-bandit agent"):
+            agents.load(path)
+    with monkeypatch.context() as patch:
+        patch.setattr(archive, "FORMAT_VERSION", 99)
+        agent.save(path)
+    with pytest.raises(ValueError, match="format 99, from a newer"):
+        agents.load(path)
+
+
+def forge_and_play(folder):
+    """Spoil each saved array under a valid checksum. The file is refused, or gives an agent that plays valid arms."""
+    rng, refused = np.random.default_rng(0), 0
+    for agent_id, kind in OURS:
+        case = Case(agent_id, kind)
+        case.in_mid_run().save(path := f"{folder}/a")
+        for name, array in archive.read(path)["state"].items():
+            if not (isinstance(array, np.ndarray) and array.size):
+                continue
+            spoilt = [array[:-1], array[::-1], array.astype(str)]
+            spoilt += [np.where(rng.random(array.shape) < 0.3, value, array) for value in (-1, 0, 1, 2**40, np.nan)]
+            for forged in spoilt:
+                content = archive.read(path)
+                content["state"][name] = forged
+                archive.write(f"{folder}/forged", content)
+                try:
+                    agent = agents.load(f"{folder}/forged")
+                except ValueError:
+                    refused += 1
+                else:
+                    assert set(agent.play(case.contexts, case.rewards)) <= {0, 1, 2}
+    print(refused)
+
+
+def test_forged_state_cannot_crash_compiled_code(tmp_path):
+    code = f"from tests.agents.saving.test_storage import forge_and_play; forge_and_play({str(tmp_path)!r})"
+    run = python("-c", code, cwd=ROOT, timeout=300)
+    assert run.returncode == 0, run.stderr
+    assert int(run.stdout) > 100
+
+
+@pytest.mark.skipif(os.name != "posix", reason="uses a POSIX limit")
+def test_a_failed_save_leaves_the_old_file_whole(tmp_path):
+    Case("alg1", "continuous").agent().save(path := tmp_path / "a")
+    before = path.read_bytes()
+    code = "import agents, resource as r; a = agents.load('a'); r.setrlimit(r.RLIMIT_FSIZE, (999, 999)); a.save('a')"
+    assert "could not write a" in python("-c", code, cwd=tmp_path).stderr
+    assert (path.read_bytes(), os.listdir(tmp_path)) == (before, ["a"])
+
+
+class Counting(agents.Agent):
+    def __init__(self, task):
+        super().__init__(task)
+        self.seen, self._sums = {}, np.zeros(task.n_arms)
+
+    def act(self, context):
+        return int(np.argmax(self._sums + self.rng.random(3) * len(self.seen)))
+
+    def update(self, context, arm, reward):
+        self.seen[arm, round(reward)] = reward
+        self._sums[arm] += reward
+
+
+def test_a_users_agent_is_saved_if_its_attributes_are_plain(tmp_path):
+    task, contexts, rewards = random_case(0)
+    agent = Counting(task)
+    agent.play(contexts[:5], rewards[:5])
+    agent.save(tmp_path / "a")
+    with pytest.raises(ValueError, match="pass that class as cls="):
+        agents.load(tmp_path / "a")
+    assert np.array_equal(agents.load(tmp_path / "a", Counting).play(contexts, rewards), agent.play(contexts, rewards))
+    agent.rule = agent._sums[:1]
+    with pytest.raises(TypeError, match="share their data"):
+        agent.save(tmp_path / "a")
+    agent.rule = lambda: 0
+    with pytest.raises(TypeError, match="rule is a function"):
+        agent.save(tmp_path / "a")

@@ -1,0 +1,1 @@
+"""What to run: envs, agents, the plan that joins them, and users' code."""

@@ -1,0 +1,151 @@
+"""An agent as it enters a comparison: a name, something that builds it, and keywords."""
+
+import inspect
+import itertools
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import agents
+from agents.registry import AGENTS, agent_class
+from tl_bandit_envs import BanditEnv, Task, checks
+from tl_bandit_lab.design import usercode
+from tl_bandit_lab.design.keys import plain
+
+ORACLE = "oracle"
+
+
+class Oracle(agents.Agent):
+    """Pulls the arm with the highest true mean. It sees the means, so it is not in `agents`."""
+
+    def __init__(self, env: BanditEnv) -> None:
+        super().__init__(env.task)
+        self._mean_rewards = env.mean_rewards
+
+    def act(self, context: Any) -> int:
+        return int(self._mean_rewards(np.asarray(context)[None]).argmax())
+
+    def update(self, context: Any, arm: int, reward: float) -> None:
+        """There is nothing to learn."""
+
+    def _play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
+        return self._predict(contexts, deterministic=True)
+
+    def _predict(self, contexts: np.ndarray, deterministic: bool) -> np.ndarray:
+        return self._mean_rewards(contexts).argmax(axis=1)
+
+
+@dataclass(frozen=True)
+class Entrant:
+    name: str
+    maker: str | Callable[..., Any]  # one of our ids, or a class or factory
+    keywords: dict[str, Any]
+
+    @property
+    def configuration(self) -> dict[str, Any]:
+        """All that decides how the agent plays, as JSON-plain data. The name does not."""
+        defaults = (
+            default_keywords(agent_class(self.maker)) if isinstance(self.maker, str) and self.maker != ORACLE else {}
+        )
+        return {"id": plain(self.maker), "keywords": plain({"use_source": True} | defaults | self.keywords)}
+
+    def build(self, env: BanditEnv, seed: int) -> Any:
+        return Oracle(env) if self.maker == ORACLE else self.build_for(env.task, seed)
+
+    def build_for(self, task: Task, seed: int) -> Any:
+        if isinstance(self.maker, str):
+            return agents.make(self.maker, task, seed=seed, **self.keywords)
+        task, keywords = self._arguments(task, seed)
+        agent = self.maker(task, **keywords)
+        if not (hasattr(agent, "act") and hasattr(agent, "update")):
+            raise TypeError(f"it gave a {type(agent).__name__}, which lacks act or update")
+        return agent
+
+    def check(self, outline: Task, env: str = "") -> None:
+        """Refuse wrong keywords, and tasks that the agent does not suit. Users' code is not run."""
+        try:
+            if self.maker == ORACLE:
+                checks.known_keywords(ORACLE, self.keywords, ())
+            elif isinstance(self.maker, str) or _is_ours(self.maker):
+                self.build_for(outline, seed=0)
+            else:
+                self._check_signature(self.maker, outline)
+        except (TypeError, ValueError) as error:
+            raise type(error)(f"agent {self.name}: {error}" + (f" (on {env})" if env else "")) from None
+
+    def _check_signature(self, maker: Callable[..., Any], outline: Task) -> None:
+        if isinstance(maker, type):
+            missing = [verb for verb in ("act", "update") if not hasattr(maker, verb)]
+            missing += sorted(getattr(maker, "__abstractmethods__", ()))
+            if missing:
+                raise TypeError(f"{maker.__name__} must define {' and '.join(missing)}")
+            if issubclass(maker, agents.Agent):
+                maker.check_suits(outline)
+        task, keywords = self._arguments(outline, seed=0)
+        inspect.signature(maker).bind(task, **keywords)
+
+    def _arguments(self, task: Task, seed: int) -> tuple[Task, dict[str, Any]]:
+        """Any agent can be denied the log, and gets a seed if it takes one."""
+        assert callable(self.maker)
+        keywords = dict(self.keywords)
+        use_source = keywords.pop("use_source", True)
+        if not isinstance(use_source, bool):
+            raise TypeError(f"use_source must be true or false, got {use_source!r}")
+        parameters = inspect.signature(self.maker).parameters
+        if "seed" in parameters or any(each.kind is each.VAR_KEYWORD for each in parameters.values()):
+            keywords["seed"] = seed
+        return task if use_source else task.without_source(), keywords
+
+
+def default_keywords(cls: type[agents.Agent]) -> dict[str, Any]:
+    """The class's own keywords, less those that every agent has."""
+    parameters = inspect.signature(cls.__init__).parameters.values()
+    return {p.name: p.default for p in parameters if p.default is not p.empty and p.name not in ("seed", "use_source")}
+
+
+def _is_ours(maker: Any) -> bool:
+    return isinstance(maker, type) and maker.__module__.startswith("agents.")
+
+
+def entrant(agent: Any, folder: Path | None = None) -> Entrant:
+    """From an id, "file.py:Class", a class, a factory, or a dict of "id", an optional "name", and keywords."""
+    if isinstance(agent, Entrant):
+        return agent
+    keywords = dict(agent) if isinstance(agent, Mapping) else {"id": agent}
+    if "id" not in keywords:
+        raise ValueError(f"an agent needs the key 'id', but has only: {', '.join(map(str, keywords))}")
+    maker, name = keywords.pop("id"), keywords.pop("name", None)
+    if "seed" in keywords:
+        raise ValueError("an agent takes no seed here: each trial gives it one, from the comparison's seed")
+    if isinstance(maker, str) and (":" in maker or maker.endswith(".py")):
+        maker = usercode.load(maker, folder)
+    elif isinstance(maker, str):
+        checks.choice("agent", maker, [*AGENTS, ORACLE])
+    if not (isinstance(maker, str) or callable(maker)):
+        raise TypeError(f"an agent is an id, a class or a factory, so that each trial builds its own; got {maker!r}")
+    return Entrant(_default_name(maker, keywords) if name is None else str(name), maker, keywords)
+
+
+def _default_name(maker: Any, keywords: dict[str, Any]) -> str:
+    name = maker if isinstance(maker, str) else getattr(getattr(maker, "func", maker), "__name__", type(maker).__name__)
+    keywords = {**getattr(maker, "keywords", {}), **keywords}
+    details = ["no source" if item == ("use_source", False) else "{}={}".format(*item) for item in keywords.items()]
+    return f"{name} ({', '.join(details)})" if details else name
+
+
+def entrants(listed: Any, folder: Path | None = None) -> list[Entrant]:
+    """From one agent, a list of them, or a dict from names to them."""
+    if isinstance(listed, Mapping):
+        return [replace(entrant(agent, folder), name=str(name)) for name, agent in listed.items()]
+    single = isinstance(listed, str) or not hasattr(listed, "__iter__")
+    named: dict[str, Entrant] = {}
+    for agent in [listed] if single else listed:
+        found = entrant(agent, folder)
+        # Two lambdas, or two files with a class of one name, are told apart by number.
+        names = itertools.chain([found.name], (f"{found.name} #{n}" for n in itertools.count(2)))
+        name = next(name for name in names if name not in named)
+        named[name] = replace(found, name=name)
+    return list(named.values())

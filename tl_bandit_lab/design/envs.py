@@ -1,0 +1,88 @@
+"""One env with all its keywords, from which each trial draws an instance."""
+
+import hashlib
+import importlib
+import os
+import pkgutil
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+
+from tl_bandit_envs import BanditEnv, Task, checks
+from tl_bandit_envs.for_lab import BaseProblem
+from tl_bandit_lab.design import usercode
+from tl_bandit_lab.design.keys import plain
+
+DEFAULT_ENV = "TLContextualBandit-v0"
+
+
+@dataclass(frozen=True)
+class Setting:
+    name: str
+    problem: type[BaseProblem]
+    keywords: dict[str, Any]
+
+    @property
+    def configuration(self) -> dict[str, Any]:
+        """Every keyword, defaults included, as JSON-plain data."""
+        defaults = {name: getattr(self.problem, name) for name in self.problem.keywords if name != "problem_seed"}
+        built_in = self.problem.__module__.startswith("tl_bandit_envs.")
+        files = {
+            name: _stamp(path)
+            for name in self.problem.file_keywords
+            if isinstance(path := self.keywords.get(name), Path)
+        }
+        return {
+            "id": self.name if built_in else plain(self.problem),
+            "keywords": plain(defaults | self.keywords | files),
+        }
+
+    def with_keywords(self, keywords: dict[str, Any], folder: Path | None) -> "Setting":
+        """Paths become absolute, because a worker may start in another folder."""
+        paths = {
+            name: ((folder or Path()) / Path(path).expanduser()).absolute()
+            for name in self.problem.file_keywords
+            if isinstance(path := keywords.get(name), str | os.PathLike)
+        }
+        return replace(self, keywords=self.keywords | keywords | paths)
+
+    def outline(self) -> Task:
+        """Check the keywords, and give the task less its log."""
+        return self.problem(**self.keywords).outline
+
+    def make_env(self, problem_seed: int) -> BanditEnv:
+        """An explicit `problem_seed` keyword keeps one problem for all trials."""
+        return pkgutil.resolve_name(self.problem.entry_point)(
+            self.problem, **{"problem_seed": problem_seed, **self.keywords}
+        )
+
+
+def _stamp(path: Path) -> str:
+    """A file counts by its contents, so that an edited table is run anew and a moved one is not."""
+    with path.open("rb") as file:
+        return f"{path.name}@{hashlib.file_digest(file, 'sha256').hexdigest()[:16]}"
+
+
+def env_ids() -> list[str]:
+    return [name for name, spec in gym.registry.items() if str(spec.entry_point).startswith("tl_bandit_envs.")]
+
+
+def setting(env: Any, keywords: dict[str, Any], folder: Path | None = None) -> Setting:
+    """From a Gymnasium id, "module:Id-v0", a Problem subclass, or its "file.py:Class" or "module:Class"."""
+    if isinstance(env, str) and ":" in env:
+        module, _, name = env.rpartition(":")
+        if name.isidentifier():
+            env = usercode.load(env, folder)
+        else:
+            importlib.import_module(module)
+            env = name
+    if isinstance(env, str):
+        defaults = dict(gym.spec(checks.choice("env", env, env_ids())).kwargs)
+        problem = defaults.pop("problem")
+        problem = pkgutil.resolve_name(problem) if isinstance(problem, str) else problem
+        return Setting(env, problem, {}).with_keywords(defaults | keywords, folder)
+    if not (isinstance(env, type) and issubclass(env, BaseProblem)):
+        raise TypeError(f"an env is an id such as {DEFAULT_ENV!r}, or a subclass of Problem; got {env!r}")
+    return Setting(env.__name__, env, {}).with_keywords(keywords, folder)

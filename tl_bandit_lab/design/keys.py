@@ -1,0 +1,41 @@
+"""Configurations as plain data, and the keys that are hashed from them."""
+
+import hashlib
+import json
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from tl_bandit_lab.design import usercode
+
+
+def plain(value: Any) -> Any:
+    """The value as JSON-plain data. Code and tables become a name and a fingerprint."""
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, float) and value.is_integer():
+        return int(value)  # so that 1 and 1.0 have one key
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    return f"{getattr(value, '__name__', type(value).__name__)}@{usercode.fingerprint(value)}"
+
+
+def digest(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:32]
+
+
+def series_key(cell: dict[str, Any], agent: str, seed: int) -> str:
+    return digest(cell["env"], cell["agents"][agent], seed)
+
+
+def trial_key(series: str, trial: int) -> str:
+    """A hash of a trial's whole configuration."""
+    return digest(series, trial)

@@ -1,0 +1,99 @@
+"""What a comparison or study consists of: panels of cells, each a setting and the agents that meet in it."""
+
+from collections.abc import Container, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tl_bandit_envs import Problem, checks
+from tl_bandit_lab.design.entrants import ORACLE, Entrant
+from tl_bandit_lab.design.envs import Setting
+from tl_bandit_lab.design.keys import digest, series_key, trial_key
+
+DEFAULT_TRIALS = 20
+MAX_TRIALS = 1_000_000  # over all cells and agents
+
+# A plan as JSON-plain data. It holds no code, and is all that Results needs to arrange outcomes.
+Layout = dict[str, Any]
+
+
+class Job(NamedTuple):
+    """The unit of work: one instance of a problem, drawn once and played by several agents."""
+
+    setting: Setting
+    entrants: tuple[Entrant, ...]
+    seed: int
+    trial: int
+
+
+@dataclass(frozen=True)
+class Cell:
+    setting: Setting
+    entrants: list[Entrant]
+    x: Any = None  # the value of the panel's swept keyword
+
+
+@dataclass(frozen=True)
+class Panel:
+    name: str
+    cells: list[Cell]
+    swept: str | None = None
+    show_rate: bool = False  # draw the minimax rate beside the regret
+    figure: str = "regret"  # the name of the file that it is drawn in
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Building one checks every setting and agent, so that nothing runs if anything is wrong."""
+
+    title: str
+    panels: list[Panel]
+    trials: int
+    seed: int
+    paper: bool = False  # whether these are the panels that the paper's claims are judged on
+
+    def __post_init__(self) -> None:
+        vars(self).update(trials=checks.integer("trials", self.trials, 1), seed=checks.integer("seed", self.seed, 0))
+        for panel in self.panels:
+            if panel.show_rate and not (panel.swept and all("beta" in c.setting.problem.keywords for c in panel.cells)):
+                raise ValueError("show_rate needs a sweep, on a simulated problem with continuous contexts")
+        cells = [cell for panel in self.panels for cell in panel.cells]
+        checks.integer("trials × settings × agents", self.trials * sum(len(c.entrants) for c in cells), 0, MAX_TRIALS)
+        for cell in cells:
+            if not cell.entrants:
+                raise ValueError("name at least one agent")
+            outline = cell.setting.outline()
+            for entrant in cell.entrants:
+                if entrant.maker == ORACLE and not issubclass(cell.setting.problem, Problem):
+                    raise ValueError(f"the oracle needs true means, which {cell.setting.name} does not have")
+                entrant.check(outline, cell.setting.name)
+
+    @cached_property
+    def layout(self) -> Layout:
+        def describe(cell: Cell) -> dict[str, Any]:
+            agents = {entrant.name: entrant.configuration for entrant in cell.entrants}
+            return {"x": cell.x, "env": cell.setting.configuration, "agents": agents}
+
+        panels = [{**vars(panel), "cells": [describe(cell) for cell in panel.cells]} for panel in self.panels]
+        return {"title": self.title, "trials": self.trials, "seed": self.seed, "paper": self.paper, "panels": panels}
+
+    def jobs(self, done: Container[str]) -> Iterator[tuple[Job, list[str]]]:
+        """The jobs still to run, trial by trial, each with its agents' series. Cells with one setting share a job."""
+        merged: dict[str, tuple[Setting, dict[str, Entrant]]] = {}
+        for panel, described in zip(self.panels, self.layout["panels"], strict=True):
+            for cell, configured in zip(panel.cells, described["cells"], strict=True):
+                _, by_series = merged.setdefault(digest(configured["env"]), (cell.setting, {}))
+                for entrant in cell.entrants:
+                    by_series[series_key(configured, entrant.name, self.seed)] = entrant
+        for trial in range(self.trials):
+            for setting, by_series in merged.values():
+                missing = [series for series in by_series if trial_key(series, trial) not in done]
+                if missing:
+                    yield Job(setting, tuple(by_series[series] for series in missing), self.seed, trial), missing
+
+
+def trial_seeds(seed: int, trial: int) -> list[int]:
+    """The problem's, the target's and the agents' seeds. Every agent and setting gets the same three."""
+    return (np.random.SeedSequence(seed, spawn_key=(trial,)).generate_state(3, np.uint64) >> np.uint64(1)).tolist()

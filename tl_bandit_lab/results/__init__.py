@@ -1,0 +1,1 @@
+"""What came of a run: the store, intervals, tables, plots and the report."""

@@ -1,0 +1,127 @@
+"""A study's results on disk: one SQLite file, which only the calling process writes."""
+
+import contextlib
+import json
+import math
+import os
+import platform
+import sqlite3
+from collections.abc import Iterator, Sequence
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from tl_bandit_lab.design.keys import series_key, trial_key
+from tl_bandit_lab.design.plan import Layout
+from tl_bandit_lab.results.series import Outcome
+
+FILE_NAME = "results.sqlite"
+FORMAT_VERSION = 1
+_APPLICATION_ID = int.from_bytes(b"tlbr")
+_WAIT_SECONDS = 120  # for another run's write to end
+_PACKAGES = ("tl-bandit", "numpy", "numba", "scipy", "gymnasium", "pandas", "torch", "stable-baselines3")
+_PACKAGES_OF_PEERS = ("vowpalwabbit", "mabwiser", "scikit-learn")
+_SCHEMA = (
+    "CREATE TABLE runs (run INTEGER PRIMARY KEY, started TEXT, versions TEXT, layout TEXT)",
+    "CREATE TABLE series (series TEXT PRIMARY KEY, env TEXT, agent TEXT, seed TEXT)",
+    "CREATE TABLE trials (key TEXT PRIMARY KEY, series TEXT, trial INTEGER, run INTEGER,"
+    " regret REAL, reward REAL, rounds INTEGER, curve TEXT, sampling_error REAL, error TEXT, traceback TEXT)",
+    f"PRAGMA application_id = {_APPLICATION_ID}",
+    f"PRAGMA user_version = {FORMAT_VERSION}",
+)
+
+
+class Store:
+    """Each write is one transaction, so a crash or a full disk leaves all earlier ones whole."""
+
+    def __init__(self, folder: str | os.PathLike[str], *, create: bool) -> None:
+        self.path = Path(folder) / FILE_NAME
+        if create:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+        elif not self.path.is_file():
+            raise FileNotFoundError(
+                f"{folder} is not a folder with a {FILE_NAME}; `tl-bandit run STUDY --out DIR` makes one"
+            )
+        with self._transaction(writing=create) as database:
+            (kind,), (version,), (tables,) = (
+                database.execute(query).fetchone()
+                for query in ("PRAGMA application_id", "PRAGMA user_version", "SELECT count(*) FROM sqlite_master")
+            )
+            if create and not tables:
+                for statement in _SCHEMA:
+                    database.execute(statement)
+            elif kind != _APPLICATION_ID:
+                raise ValueError(f"{self.path} holds no tl-bandit results")
+            elif version > FORMAT_VERSION:
+                raise ValueError(f"{self.path} has format {version}, from a newer tl-bandit; upgrade to open it")
+
+    def begin_run(self, layout: Layout) -> None:
+        """Note what is about to run, and with which packages. Reports show the latest run's layout."""
+        series = [
+            (series_key(cell, name, layout["seed"]), json.dumps(cell["env"]), json.dumps(agent), str(layout["seed"]))
+            for panel in layout["panels"]
+            for cell in panel["cells"]
+            for name, agent in cell["agents"].items()
+        ]
+        run = (json.dumps(_package_versions()), json.dumps(layout))
+        with self._transaction(writing=True) as database:
+            database.executemany("INSERT OR IGNORE INTO series VALUES (?, ?, ?, ?)", series)
+            self._run = database.execute("INSERT INTO runs VALUES (NULL, datetime('now'), ?, ?)", run).lastrowid
+
+    def add(self, trials: Sequence[tuple[str, int, Outcome]]) -> None:
+        """Store (series, trial, outcome) rows. A new outcome replaces a failure, and never a result."""
+        rows = [
+            (trial_key(series, trial), series, trial, self._run, *outcome._replace(curve=json.dumps(outcome.curve)))  # type: ignore[arg-type]
+            for series, trial, outcome in trials
+        ]
+        with self._transaction(writing=True) as database:
+            database.executemany("DELETE FROM trials WHERE key = ? AND error != ''", [row[:1] for row in rows])
+            database.executemany(f"INSERT OR IGNORE INTO trials VALUES ({', '.join('?' * 11)})", rows)
+
+    def outcomes(self) -> dict[str, Outcome]:
+        with self._transaction(writing=False) as database:
+            rows = database.execute(
+                "SELECT key, regret, reward, rounds, curve, sampling_error, error, traceback FROM trials"
+            ).fetchall()
+        return {
+            key: Outcome(_or_nan(regret), _or_nan(reward), rounds, tuple(json.loads(curve)), *rest)
+            for key, regret, reward, rounds, curve, *rest in rows
+        }
+
+    def layout(self) -> Layout:
+        with self._transaction(writing=False) as database:
+            latest = database.execute("SELECT layout FROM runs ORDER BY run DESC LIMIT 1").fetchone()
+        if latest is None:
+            raise ValueError(f"{self.path} holds no run yet")
+        return json.loads(latest[0])
+
+    def versions(self) -> list[dict[str, str]]:
+        """Each set of package versions that produced a stored trial."""
+        with self._transaction(writing=False) as database:
+            query = "SELECT DISTINCT versions FROM runs WHERE run IN (SELECT run FROM trials)"
+            return [json.loads(text) for (text,) in database.execute(query)]
+
+    @contextlib.contextmanager
+    def _transaction(self, *, writing: bool) -> Iterator[sqlite3.Connection]:
+        try:
+            with contextlib.closing(sqlite3.connect(self.path, _WAIT_SECONDS, isolation_level=None)) as database:
+                database.execute("BEGIN IMMEDIATE" if writing else "BEGIN")
+                yield database
+                database.execute("COMMIT")
+        except sqlite3.OperationalError as error:
+            advice = ". Is the disk full? The trials stored so far are safe: run again to go on" if writing else ""
+            raise OSError(f"could not use {self.path}: {error}{advice}") from error
+        except sqlite3.DatabaseError as error:
+            raise ValueError(f"{self.path} is damaged, or holds no tl-bandit results: {error}") from error
+
+
+def _or_nan(value: float | None) -> float:
+    return math.nan if value is None else value  # SQLite stores NaN as NULL
+
+
+def _package_versions() -> dict[str, Any]:
+    versions = {"python": platform.python_version()}
+    for name in _PACKAGES + _PACKAGES_OF_PEERS:
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
+    return versions

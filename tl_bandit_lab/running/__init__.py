@@ -1,0 +1,1 @@
+"""How a plan is run: jobs, local workers and Dask, behind `compare` and `Study`."""

@@ -1,0 +1,74 @@
+"""Running one job, and boiling each of its trials down to an outcome."""
+
+import math
+import traceback
+
+import numpy as np
+
+from agents.compiled.threads import one_thread
+from tl_bandit_envs import BanditEnv
+from tl_bandit_lab.design.plan import Job, trial_seeds
+from tl_bandit_lab.design.usercode import describe_error
+from tl_bandit_lab.results.series import Outcome, checkpoints
+from tl_bandit_lab.trial import AgentError, Trial, is_compiled, play_blocks, run_trial
+
+_MAX_ERROR_LENGTH = 20_000
+_MAX_SHARED_CELLS = 10_000_000  # beyond this, each agent redraws the episode to save memory
+
+
+def one_agent_each(job: Job) -> list[Job]:
+    return [job._replace(entrants=(entrant,)) for entrant in job.entrants]
+
+
+def died() -> Outcome:
+    return Outcome(error="while playing: its worker process died, from a crash, an exit or lack of memory")
+
+
+def run_job(job: Job) -> list[Outcome]:
+    with one_thread():
+        return _run_job(job)
+
+
+def _run_job(job: Job) -> list[Outcome]:
+    problem_seed, target_seed, agent_seed = trial_seeds(job.seed, job.trial)
+    try:
+        env = job.setting.make_env(problem_seed)
+    except Exception as error:
+        raise ValueError(f"{job.setting.name} failed in trial {job.trial}: {describe_error(error)}") from error
+    share = env.task.horizon * (env.task.n_arms + (env.task.dim or 1)) <= _MAX_SHARED_CELLS
+    blocks = list(env._episode_blocks(target_seed)) if share and type(env) is BanditEnv else None
+    outcomes = []
+    for entrant in job.entrants:
+        stage = "while being built"
+        try:
+            agent = entrant.build(env, agent_seed)
+            stage = "while playing"
+            shared = blocks is not None and is_compiled(agent)
+            outcomes.append(
+                _outcome(play_blocks(blocks or (), agent) if shared else run_trial(env, agent, target_seed))
+            )
+        except AgentError as error:
+            outcomes.append(_failure(f"in round {error.round}", error.__cause__ or error))
+        except (Exception, SystemExit) as error:
+            outcomes.append(_failure(stage, error))
+    return outcomes
+
+
+def _outcome(trial: Trial) -> Outcome:
+    rounds = len(trial.arms)
+    if not rounds:
+        raise ValueError("no round of the replay counted: the log or the horizon is too short")
+    ends, replayed = checkpoints(rounds), np.isnan(trial.regret[0])
+    curve = trial.rewards.cumsum()[ends - 1] / ends if replayed else trial.regret.cumsum()[ends - 1]
+    stored = tuple(float(f"{y:.6g}") for y in curve)
+    if replayed:
+        return Outcome(
+            math.nan, float(curve[-1]), rounds, stored, float(trial.rewards.std() / math.sqrt(max(rounds - 1, 1)))
+        )
+    return Outcome(float(curve[-1]), float(trial.rewards.mean()), rounds, stored)
+
+
+def _failure(when: str, error: BaseException) -> Outcome:
+    texts = f"{when}: {type(error).__name__}: {error}", "".join(traceback.format_exception(error))
+    summary, details = (text[:_MAX_ERROR_LENGTH].encode(errors="backslashreplace").decode() for text in texts)
+    return Outcome(error=summary, traceback=details)

@@ -1,0 +1,60 @@
+"""From a plan to its results."""
+
+import contextlib
+import os
+import sys
+from typing import Any
+
+import joblib
+from tqdm import tqdm
+
+from tl_bandit_envs import checks
+from tl_bandit_lab.design.keys import trial_key
+from tl_bandit_lab.design.plan import Plan
+from tl_bandit_lab.results.results import Results
+from tl_bandit_lab.results.store import Store
+from tl_bandit_lab.running import cluster
+from tl_bandit_lab.running.local import run_here, run_on_cores
+
+MAX_WORKERS = 1024
+
+
+def run_plan(
+    plan: Plan,
+    *,
+    workers: int | None,
+    progress: bool | None,
+    out: str | os.PathLike[str] | None = None,
+    scheduler: Any = None,
+) -> Results:
+    if workers is not None and scheduler is not None:
+        raise ValueError("give workers or a scheduler, not both: the cluster has its own workers")
+    workers = joblib.cpu_count() if workers is None else checks.integer("workers", workers, 1, MAX_WORKERS)
+    with contextlib.nullcontext() if scheduler is None else cluster.connect(scheduler) as client:
+        store = None if out is None else Store(out, create=True)
+        outcomes = store.outcomes() if store else {}
+        pending = list(plan.jobs(done={key for key, outcome in outcomes.items() if not outcome.error}))
+        jobs = [job for job, _ in pending]
+        if store:
+            store.begin_run(plan.layout)
+        if client is not None:
+            finished = cluster.run_on_cluster(jobs, client)
+        else:
+            finished = run_on_cores(jobs, workers) if workers > 1 and jobs else run_here(jobs)
+        with contextlib.closing(finished), _progress_bar(sum(len(job.entrants) for job in jobs), progress) as bar:
+            for index, found in finished:
+                job, series = pending[index]
+                rows = [(key, job.trial, outcome) for key, outcome in zip(series, found, strict=True)]
+                if store:
+                    store.add(rows)
+                outcomes.update((trial_key(key, trial), outcome) for key, trial, outcome in rows)
+                bar.update(len(rows))
+    return Results(plan.layout, outcomes, store.versions() if store else [])
+
+
+def _progress_bar(total: int, progress: bool | None) -> tqdm:
+    on_terminal = sys.stderr.isatty()
+    shown = on_terminal if progress is None else progress
+    return tqdm(
+        total=total, unit="trial", disable=not (shown and total), smoothing=0, mininterval=0.1 if on_terminal else 10
+    )
