@@ -8,6 +8,8 @@ from agents.adapters.base import Adapter
 from tl_bandit_envs import Task, checks
 from tl_bandit_envs.extras import require
 
+_NO_BONUS = 1e-200  # not 0, so that a mean of 0 is told from no mean
+
 
 class MABWiser(Adapter):
     """A `mabwiser.mab.MAB`, kept as `model`.
@@ -56,12 +58,17 @@ class MABWiser(Adapter):
         if rng is not None and not self._counts.all():
             return int(self._counts.argmin())
         scores = np.array(list(self.model.predict_expectations(self._features(x[None])).values()))
-        if rng is not None and not self._linear:
-            scores[scores == 0] = np.inf  # UCB1 scores an arm that no neighbour pulled as 0
+        # The library scores an arm as 0 if no row, or no neighbour, pulled it.
+        unseen = self._counts == 0 if self._linear else scores == 0
+        scores = np.where(unseen, -np.inf if rng is None else np.inf, scores)
         return int(scores.argmax())
 
     def _predict(self, contexts: np.ndarray, deterministic: bool) -> np.ndarray:
         model, self.model = self.model, copy.deepcopy(self.model)  # predictions advance the library's generator
+        if deterministic:
+            policy = self.model._imp  # the library has no public way to score without its bonus
+            for scorer in policy.arm_to_model.values() if self._linear else [policy.lp]:
+                scorer.alpha = _NO_BONUS
         try:
             return super()._predict(contexts, deterministic)
         finally:

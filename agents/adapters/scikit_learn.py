@@ -1,4 +1,4 @@
-"""ε-greedy over any scikit-learn regressor (extra `peers`)."""
+"""ε-greedy over any scikit-learn regressor."""
 
 from typing import Any
 
@@ -6,7 +6,6 @@ import numpy as np
 
 from agents.adapters.base import Adapter
 from tl_bandit_envs import Task, checks
-from tl_bandit_envs.extras import require
 
 
 class ScikitLearn(Adapter):
@@ -36,7 +35,9 @@ class ScikitLearn(Adapter):
         refit_growth: float = 0.25,
     ) -> None:
         super().__init__(task, seed=seed, use_source=use_source)
-        self._clone = require("sklearn.base", "peers").clone
+        from sklearn.base import clone
+
+        self._clone = clone
         self._template = self._clone(_regressor(regressor)).set_params(**parameters or {})
         unseeded = [
             name for name, value in self._template.get_params().items() if value is None and "random_state" in name
@@ -76,10 +77,13 @@ class ScikitLearn(Adapter):
 
 
 def _regressor(regressor: Any) -> Any:
+    from sklearn.tree import DecisionTreeRegressor
+    from sklearn.utils import all_estimators
+
     if regressor is None:
-        return require("sklearn.tree", "peers").DecisionTreeRegressor(min_samples_leaf=10)
+        return DecisionTreeRegressor(min_samples_leaf=10)
     if isinstance(regressor, str):
-        known = dict(require("sklearn.utils", "peers").all_estimators("regressor"))
+        known = dict(all_estimators("regressor"))
         return known[checks.choice("regressor", regressor, known)]()
     if isinstance(regressor, type) or not (hasattr(regressor, "fit") and hasattr(regressor, "predict")):
         raise TypeError(f"regressor must be a name or an object with fit and predict, got {regressor!r}")

@@ -18,7 +18,7 @@ class VowpalWabbit(Adapter):
         exploration: "squarecb", with `gamma_scale`, or "epsilon", with `epsilon`.
         learning_rate, adaptive: the library's `-l` and `--adaptive`.
         grid, order: knots an axis, and how many columns a feature multiplies (by default two).
-        weighted: weigh a sample by its inverse probability. Otherwise the library is told a constant one.
+        weighted: weigh a sample by its inverse probability. Only "epsilon" can: SquareCB is an unweighted method.
         centre: taken off the rewards, since the model starts at 0. By default the log's mean, else 0.5.
     """
 
@@ -41,7 +41,9 @@ class VowpalWabbit(Adapter):
         super().__init__(task, seed=seed, use_source=use_source)
         source = self.task.source
         self._splines = None if task.dim is None else Splines(task.dim, grid, order)
-        self._weighted = checks.flag("weighted", weighted)
+        self._weighted = checks.flag("weighted", weighted) and exploration == "epsilon"
+        # SquareCB sets the probability of every arm but the last to 1, so any other would give that arm more weight.
+        self._constant_probability = 1 / task.n_arms if exploration == "epsilon" else 1.0
         usual = source.rewards.mean() if len(source) else 0.5
         self._centre = checks.number("centre", usual if centre is None else centre, -1e100)
         rules = {
@@ -57,17 +59,23 @@ class VowpalWabbit(Adapter):
         self._latest = b"", ""
         self._arm_lines = [f"|a arm{arm}" for arm in range(task.n_arms)]
         known = self._weighted and source.propensities is not None
-        probabilities = np.broadcast_to(source.propensities if known else 1 / task.n_arms, len(source))  # type: ignore[arg-type]
+        probabilities = np.broadcast_to(source.propensities if known else self._constant_probability, len(source))  # type: ignore[arg-type]
         for start in range(0, len(source), _CHUNK):
             for row, shared in enumerate(self._describe(source.contexts[start : start + _CHUNK]), start):
                 self._teach(shared, source.arms[row], source.rewards[row], probabilities[row])
+
+    @classmethod
+    def _revision(cls, task: Task) -> int:
+        return 2
 
     def _choose(self, x: np.ndarray, rng: np.random.Generator | None) -> int:
         return sample(self._probabilities(self._describe_one(x)), rng)
 
     def _learn(self, x: np.ndarray, arm: int, reward: float) -> None:
         shared = self._describe_one(x)
-        self._teach(shared, arm, reward, self._probabilities(shared)[arm] if self._weighted else 1 / self.task.n_arms)
+        self._teach(
+            shared, arm, reward, self._probabilities(shared)[arm] if self._weighted else self._constant_probability
+        )
 
     def _probabilities(self, shared: str) -> list[float]:
         return self.model.predict([shared, *self._arm_lines])

@@ -8,7 +8,7 @@ import agents
 from agents.adapters.splines import Splines
 from tests.agents.baselines.test_baselines import slopes
 from tests.support import LIBRARIES, random_case
-from tl_bandit_envs import BanditEnv, CustomProblem
+from tl_bandit_envs import BanditEnv, CustomProblem, SourceData, Task
 
 POINTS = np.random.default_rng(0).random((1000, 2))
 
@@ -95,3 +95,24 @@ def test_a_missing_library_names_its_extra(agent_id, module, extra, monkeypatch)
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(ImportError, match=rf"\.\[{extra}\]"):
         agents.make(agent_id, random_case(0)[0])
+
+
+@pytest.mark.parametrize("policy", ["knearest", "linucb"])
+@pytest.mark.parametrize("level", [0.6, 0, -3])
+def test_mabwisers_deterministic_choice_has_no_bonus(policy, level):
+    pytest.importorskip("mabwiser")
+    arms = (np.arange(1000) % 4 == 0) * 1
+    task = Task(n_arms=3, horizon=9, dim=2, source=SourceData(POINTS, arms, level - 0.2 * arms))
+    agent = agents.MABWiser(task, policy=policy, alpha=20)
+    assert (agent.predict(POINTS[:40], deterministic=True)[0] == 0).mean() > 0.9
+
+
+@pytest.mark.parametrize("keywords", [{}, {"weighted": True}, {"exploration": "epsilon"}])
+def test_vowpal_wabbit_takes_the_same_step_for_every_arm(keywords):
+    pytest.importorskip("vowpalwabbit")
+    steps = []
+    for arm in range(4):
+        agent = agents.VowpalWabbit(Task(n_arms=4, horizon=9, n_states=1), **keywords)
+        agent.update(0, arm, 1.0)
+        steps.append(min(map(agent.model.get_weight, range(2**20))))
+    assert steps == pytest.approx([steps[0]] * 4) and steps[0] < 0
