@@ -7,8 +7,7 @@ from typing import Any
 
 from tl_bandit_lab.cli.common import add_command, add_workers, exit_status
 from tl_bandit_lab.design.plan import Plan
-from tl_bandit_lab.paper.claims import claims_table, judge_claims
-from tl_bandit_lab.paper.reproduction import paper_plan
+from tl_bandit_lab.paper.reproduction import CONSTANTS_TRIALS, constants_plan, paper_plan
 from tl_bandit_lab.results.results import Results, load_results
 from tl_bandit_lab.results.tables import aligned
 from tl_bandit_lab.running.runner import run_plan
@@ -25,7 +24,14 @@ def add_parser(commands: Any) -> None:
     examples = "--out paper\n--out paper --trials 10"
     parser = add_command(commands, "reproduce", "run the paper's experiments and judge its claims", examples)
     _add_options(parser, trials="200, as in the paper")
-    parser.set_defaults(run=lambda options: _run(paper_plan(options.trials), options))
+    parser.add_argument(
+        "--constants",
+        action="store_true",
+        help=f"judge Algorithm 2 across constants instead, at {CONSTANTS_TRIALS} trials",
+    )
+    parser.set_defaults(
+        run=lambda options: _run((constants_plan if options.constants else paper_plan)(options.trials), options)
+    )
 
     parser = add_command(commands, "report", "redraw the tables, figures and report from stored results", "results")
     parser.add_argument("folder", type=Path, metavar="DIR", help="the --out of `run` or `reproduce`")
@@ -56,11 +62,11 @@ def _report(results: Results, folder: Path) -> int:
     print(f"Report: {results.report(folder)}")
     if missing := results._missing():
         print(f"{missing:,} trials have not run yet.")
-    if results._layout["paper"]:
+    for section in results._sections():
+        wordy = {"criterion", "weakest comparison"}  # the report has them
         table = [
-            [claim, verdict, passed, found]
-            for claim, verdict, _, passed, _, found in claims_table(judge_claims(results))
+            [cell for cell, name in zip(row, section.table[0], strict=True) if name not in wordy]
+            for row in section.table
         ]
-        table[0][-1] = "the weakest, with its 95% interval"
-        print(f"\n{aligned(table, text_columns=4)}")
+        print(f"\n{aligned(table, text_columns=4)}\n\n{section.note}")
     return exit_status(results)

@@ -2,9 +2,10 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
+from tl_bandit_lab.paper.reproduction import CONSTANTS_MARK
 from tl_bandit_lab.results.intervals import Interval, interval, ratio_interval
 from tl_bandit_lab.results.results import SECTION_WRITERS, Results
 from tl_bandit_lab.results.series import Series
@@ -13,6 +14,10 @@ from tl_bandit_lab.results.tables import Section, Table, figure, span
 if TYPE_CHECKING:
     import pandas as pd
 
+_NOTE = (
+    "These verdicts are for our default constants, since the paper gives none. Those on Algorithm 2 change with the "
+    "constants: `tl-bandit reproduce --constants` shows how."
+)
 ALG1, ALG2 = "Algorithm 1", "Algorithm 2"
 
 # A description, and the two series to compare.
@@ -79,16 +84,40 @@ CLAIMS = (
 
 def judge_claims(results: Results) -> "pd.DataFrame":
     """A row for each claim, with the comparison that is least in its favour."""
+    return _judge(CLAIMS, results._series)
+
+
+def judge_across_constants(results: Results) -> "pd.DataFrame":
+    """The same for the claims about Algorithm 2, at each set of constants."""
+    import pandas as pd
+
+    groups: dict[str, list[Series]] = {}
+    for series in results._series:
+        groups.setdefault(series.panel.partition(CONSTANTS_MARK)[2], []).append(series)
+    claims = [claim for claim in CLAIMS if claim.factor]
+    return pd.concat(_judge(claims, series).assign(constants=name) for name, series in groups.items())
+
+
+def _judge(claims: Sequence[Claim], series: list[Series]) -> "pd.DataFrame":
     import pandas as pd
 
     rows = []
-    for claim in CLAIMS:
-        measured = [(*_measure(claim, a, b), where) for where, a, b in claim.pairs(results._series)]
+    for claim in claims:
+        measured = [(*_measure(claim, a, b), where) for where, a, b in claim.pairs(series)]
         margin, found, where = min(measured, key=lambda entry: entry[0])
         passed = f"{sum(entry[0] > 0 for entry in measured)} of {len(measured)}"
         kind = "ratio" if claim.factor else "difference"
-        rows.append((claim.text, bool(margin > 0), claim.criterion, passed, where, kind, *found))
-    return pd.DataFrame(rows, columns=["claim", "holds", "criterion", "passed", "weakest", "kind", *Interval._fields])
+        refuted = any(_is_outside(claim, entry[1]) for entry in measured)
+        verdict = "holds" if margin > 0 else "fails" if refuted else "undecided"
+        rows.append((claim.text, bool(margin > 0), claim.criterion, passed, where, kind, *found, verdict))
+    return pd.DataFrame(
+        rows, columns=["claim", "holds", "criterion", "passed", "weakest", "kind", *Interval._fields, "verdict"]
+    )
+
+
+def _is_outside(claim: Claim, found: Interval) -> bool:
+    """Whether the whole interval speaks against the claim. One that is merely wide leaves it undecided."""
+    return bool(found.high < 0 if claim.factor is None else found.low > claim.factor or found.high < 1 / claim.factor)
 
 
 def _measure(claim: Claim, a: Series, b: Series) -> tuple[float, Interval]:
@@ -107,15 +136,30 @@ def claims_table(claims: "pd.DataFrame") -> Table:
     table = [["claim", "verdict", "criterion", "intervals that pass", "weakest comparison", "its 95% interval"]]
     for row in claims.to_dict("records"):
         found = f"{row['kind']} {figure(row['mean'])} ({span(row['low'], row['high'])})"
-        verdict = "holds" if row["holds"] else "does not hold"
+        verdict = row["verdict"].replace("fails", "fails at these constants")
         table.append([row["claim"], verdict, row["criterion"], row["passed"], row["weakest"], found])
     return table
 
 
+def _constants_table(claims: "pd.DataFrame") -> Table:
+    table = [["constants", *claims["claim"].unique()]]
+    for name, rows in claims.groupby("constants", sort=False):
+        verdicts = zip(rows["verdict"], rows["passed"], rows["mean"], strict=True)
+        cells = (f"{verdict}: {passed}, weakest {figure(r)}" for verdict, passed, r in verdicts)
+        table.append([str(name), *cells])
+    return table
+
+
 def _report_sections(results: Results) -> Iterator[Section]:
-    if results._layout["paper"]:
+    if results._layout["paper"] == "constants":
+        claims, note = (
+            judge_across_constants(results),
+            "How many intervals pass, and the ratio in the weakest. Undecided: some are too wide to tell.",
+        )
+        yield Section("claims", "The claims about Algorithm 2", note, _constants_table(claims), claims)
+    elif results._layout["paper"]:
         claims = judge_claims(results)
-        yield Section("claims", "The paper's claims", "", claims_table(claims), claims)
+        yield Section("claims", "The paper's claims", _NOTE, claims_table(claims), claims)
 
 
 SECTION_WRITERS.append(_report_sections)
