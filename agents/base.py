@@ -67,6 +67,11 @@ class Agent(ABC):
         if kind not in cls.suits:
             raise ValueError(f"{cls.__name__} needs {' or '.join(cls.suits)} contexts, but this task is {kind}")
 
+    @classmethod
+    def _revision(cls, task: Task) -> int:
+        """Raised when a release changes the arms pulled on such a task, so that no study mixes two methods."""
+        return 1
+
     @abstractmethod
     def act(self, context: Any) -> int:
         """Choose an arm for the context."""
@@ -122,6 +127,11 @@ class Agent(ABC):
         """Bring a newly built agent to the exported state. The state comes from a file, so check all of it."""
 
     @property
+    def _takes_turns(self) -> bool:
+        """Whether `act` changes more than the generator, as a round-robin does."""
+        return False
+
+    @property
     def _compiled(self) -> bool:
         """Whether the agent is ours, with a fast `play` that can be trusted with unpulled rewards."""
         cls = type(self)
@@ -143,7 +153,7 @@ class Agent(ABC):
         return np.array([checks.arm(twin().act(context), self.task.n_arms) for context in contexts], np.int64)
 
     def _checked_context(self, context: Any) -> Any:
-        """One context, as an int state or a float64 array that the next call may overwrite."""
+        """One context, as an int state or a float64 array, which the caller must not change."""
         if type(context) is np.ndarray:
             values = context.tolist()
             if values == self._point_values:  # `update` mostly gets the context that `act` has just checked
@@ -153,7 +163,7 @@ class Agent(ABC):
                     if not 0.0 <= value <= 1.0:
                         break
                 else:
-                    self._point[...], self._point_values = context, values
+                    self._point, self._point_values = context.astype(np.float64), values
                     return self._point
         elif type(context) in (int, np.int64) and 0 <= context < (self.task.n_states or 0):
             return int(context)

@@ -26,7 +26,9 @@ def test_code_blocks_run(page, tmp_path, monkeypatch):
             (tmp_path / note.removeprefix("file: ")).write_text(code, "utf-8")
         elif note != "not run" and language == "python":
             script += code
-        elif note != "not run" and "venv" not in code and "starter.py" not in code:  # CI and test_grading run those
+        elif (
+            note != "not run" and language == "sh" and "venv" not in code and "starter.py" not in code
+        ):  # CI and test_grading run those
             commands += map(shlex.split, code.splitlines())
     if "stable_baselines3" in script:
         pytest.importorskip("stable_baselines3")

@@ -1,7 +1,13 @@
-"""The public interface is a promise. `python -m tests.test_interface` rewrites the fixture after an addition."""
+"""The public interface is a promise. `python -m tests.test_interface FILE` pins a release's."""
 
+import ast
+import contextlib
 import inspect
 import json
+import shutil
+import sqlite3
+import sys
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -12,12 +18,13 @@ import tl_bandit_envs
 import tl_bandit_lab
 from agents.registry import AGENTS
 from tests.envs.problems.test_table_envs import ROLES, SPLIT, table
-from tests.support import FIXTURES, ROOT
+from tests.support import FIXTURES, ROOT, python
 from tl_bandit_envs.data.encoder import Encoder
 from tl_bandit_lab.cli import build_parser
 from tl_bandit_lab.design.envs import setting
 
-PINNED = FIXTURES / "interface.json"
+RELEASED = FIXTURES / "released"
+PINS = [json.loads(path.read_text()) for path in sorted(RELEASED.glob("interface-*.json"))]
 PACKAGES = (tl_bandit_envs, agents, tl_bandit_lab)
 IDS = [name for name in gym.registry if name.startswith("TL")]
 
@@ -58,15 +65,60 @@ def first_rounds(env_id):
     return np.concatenate([np.ravel(each) for each in numbers]).astype(float).round(7).tolist()
 
 
-def test_names_and_signatures_are_as_released():
-    assert names() == json.loads(PINNED.read_text())["names"]
+def parameters(text):
+    """The positional parameters in order, and the others. Each is paired with its default."""
+    found = ast.parse(f"def f{text}: ...").body[0].args
+    defaults = [None] * (len(found.args) - len(found.defaults)) + found.defaults
+    ordered, named = (
+        [(each.arg, default and ast.unparse(default)) for each, default in zip(*pair, strict=True)]
+        for pair in ((found.args, defaults), (found.kwonlyargs, found.kw_defaults))
+    )
+    return ordered, set(named) | {("**", "")} if found.kwarg else set(named)
 
 
-@pytest.mark.parametrize("env_id", IDS)
+def still_offers(released, now):
+    if released.startswith("{"):
+        return json.loads(released).items() <= json.loads(now).items()
+    if not released.startswith("("):
+        return set(released.split()) <= set(now.split())
+    (ordered, named), (ordered_now, named_now) = parameters(released), parameters(now)
+    added = [*ordered_now[len(ordered) :], *named_now - named]
+    kept = ordered_now[: len(ordered)] == ordered
+    return kept and named <= named_now and all(default is not None for _, default in added)
+
+
+@pytest.mark.parametrize("pins", PINS, ids=range(1, len(PINS) + 1))
+def test_released_names_and_signatures_are_still_offered(pins):
+    now = names()
+    assert [name for name, released in pins["names"].items() if not still_offers(released, now.get(name, ""))] == []
+
+
+@pytest.mark.parametrize("now", ["(b, a=1)", "(a, b=2, *, c=3)", "(a, b=1)", "(a, b=1, *, c=3, d)"])
+def test_a_changed_signature_would_be_noticed(now):
+    assert still_offers("(a, b=1, *, c=3)", "(a, b=1, *, d=0, c=3)") and not still_offers("(a, b=1, *, c=3)", now)
+
+
+def test_a_program_for_the_first_release_prints_the_same(tmp_path):
+    run = python(RELEASED / "program.py", cwd=tmp_path)
+    assert (run.stdout, run.stderr) == ((RELEASED / "program.txt").read_text(), "")
+
+
+@pytest.mark.filterwarnings("ignore:the stored trials of auto come")
+def test_a_study_begun_by_the_first_release_resumes(tmp_path):
+    shutil.copy(RELEASED / "begun.sqlite", tmp_path / "results.sqlite")
+    study = tl_bandit_lab.Study.from_file(RELEASED / "study.toml")
+    resumed, unbroken = study.run(tmp_path, workers=1).trials, study.run(workers=1).trials
+    assert resumed.regret.tolist() == pytest.approx(unbroken.regret.tolist())
+    with contextlib.closing(sqlite3.connect(tmp_path / "results.sqlite")) as database:
+        query = "SELECT run, count(*) FROM trials JOIN series USING (series) WHERE agent NOT LIKE '%auto%' GROUP BY run"
+        assert database.execute(query).fetchall() == [(1, 16), (2, 16)]
+
+
+@pytest.mark.parametrize("env_id", PINS[-1]["rounds"])
 def test_first_rounds_are_as_released(env_id):
     if env_id == "TLDiamonds-v0":
         pytest.importorskip("plotnine")
-    assert first_rounds(env_id) == pytest.approx(json.loads(PINNED.read_text())["rounds"][env_id], abs=1e-6)
+    assert first_rounds(env_id) == pytest.approx(PINS[-1]["rounds"][env_id], abs=1e-6)
 
 
 def test_the_reference_lists_every_public_name():
@@ -76,4 +128,4 @@ def test_the_reference_lists_every_public_name():
 
 if __name__ == "__main__":
     lines = ",\n".join(f" {json.dumps(env_id)}: {json.dumps(first_rounds(env_id))}" for env_id in IDS)
-    PINNED.write_text(f'{{"names": {json.dumps(names(), indent=1)},\n"rounds": {{\n{lines}\n}}}}\n')
+    Path(sys.argv[1]).write_text(f'{{"names": {json.dumps(names(), indent=1)},\n"rounds": {{\n{lines}\n}}}}\n')

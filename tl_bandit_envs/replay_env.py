@@ -11,12 +11,14 @@ class ReplayEnv(BanditEnv):
 
     ## Information
     `accepted` says whether the round counts. If not, the reward is 0 and the agent should not learn from it.
-    `accepted_rounds` and `mean_reward` sum up the rounds that have counted. There is no regret.
+    `accepted_rounds` and `mean_reward` sum up the rounds that have counted. `row` is the row just used, among the
+    target's complete rows. There is no regret.
     """
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         started = super().reset(seed=seed, options=options)
         self._accepted, self._total = 0, 0.0
+        self._order = self._episode._stream.order  # type: ignore[union-attr]
         return started
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
@@ -27,6 +29,7 @@ class ReplayEnv(BanditEnv):
             self._total += reward
         info = {
             "accepted": accepted,
+            "row": int(self._order[self.task.horizon - self._rounds_left - 1]),
             "accepted_rounds": self._accepted,
             "mean_reward": self._total / max(self._accepted, 1),
         }

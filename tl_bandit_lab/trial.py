@@ -9,20 +9,22 @@ import numpy as np
 
 from agents import Agent
 from tl_bandit_envs import BanditEnv, checks
-from tl_bandit_envs.for_lab import Block
+from tl_bandit_envs.for_lab import Block, ReplayEnv
+from tl_bandit_lab.rejections import Proposer, proposer_for
 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
     """The per-round record of one episode, and the agent as the episode left it.
 
-    On a replayed log it holds only the rounds that counted, and `regret` is NaN.
+    On a replayed log it holds only the rounds that counted, `regret` is NaN, and `rows` says which rows they were.
     """
 
     arms: np.ndarray
     rewards: np.ndarray
     regret: np.ndarray
     agent: Any
+    rows: np.ndarray | None = None
 
 
 class AgentError(RuntimeError):
@@ -73,26 +75,38 @@ def _step_through(env: gym.Env[Any, Any], agent: Any, seed: int | None) -> Trial
     n_arms = int(env.action_space.n)  # type: ignore[attr-defined]
     arms: list[int] = []
     rewards, regret = [], []
+    rows: list[int] = []
+    proposer = proposer_for(agent) if isinstance(env.unwrapped, ReplayEnv) else Proposer(agent)
     context, _ = env.reset(seed=seed)
     over = False
     while not over:
         try:
-            arm = agent.act(context)
+            arm = proposer.propose(context)
             if type(arm) is not int or not 0 <= arm < n_arms:
                 arm = checks.arm(arm, n_arms)
         except (Exception, SystemExit) as error:
             raise _blame(agent, len(arms), error) from error
         following, reward, terminated, truncated, info = env.step(arm)
-        if info.get("accepted", True):
-            try:
+        accepted = info.get("accepted", True)
+        try:
+            proposer.settle(context, accepted)
+            if accepted:
                 agent.update(context, arm, reward)
-            except (Exception, SystemExit) as error:
-                raise _blame(agent, len(arms), error) from error
+        except (Exception, SystemExit) as error:
+            raise _blame(agent, len(arms), error) from error
+        if accepted:
             arms.append(arm)
             rewards.append(reward)
             regret.append(info.get("regret", np.nan))
+            rows += [info["row"]] if "row" in info else []
         context, over = following, terminated or truncated
-    return Trial(np.array(arms, np.int64), np.array(rewards, np.float64), np.array(regret, np.float64), agent)
+    return Trial(
+        np.array(arms, np.int64),
+        np.array(rewards, np.float64),
+        np.array(regret, np.float64),
+        agent,
+        np.array(rows) if rows else None,
+    )
 
 
 def _blame(agent: Any, round: int, error: BaseException) -> AgentError:

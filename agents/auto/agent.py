@@ -12,7 +12,7 @@ from agents.auto.fitting import Fitted
 from agents.auto.rounds import choose, estimate_all, learn, play_rounds, scratch_for
 from agents.auto.smooth import Rows, spread_out
 from agents.auto.trust import Auditor
-from agents.base import Agent
+from agents.compiled.base import CompiledAgent
 from agents.compiled.jit import Direct
 from agents.compiled.kernel_agent import as_array, as_points
 from agents.compiled.threads import one_thread
@@ -25,7 +25,7 @@ _FIRST_PULLS = 2
 _CHECK_GROWTH = 1.3
 
 
-class AutoTransfer(Agent):
+class AutoTransfer(CompiledAgent):
     """Good decisions with no tuning: it learns the noise, the smoothness, the columns that matter and the log's worth.
 
     It reads only the task's sizes and log, and has no regret theorem. docs/auto.md explains the method.

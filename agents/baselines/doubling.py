@@ -55,6 +55,10 @@ class Doubling(Agent):
         self._count(1)
 
     @property
+    def _takes_turns(self) -> bool:
+        return not id_of(type(self.current)) or self.current._takes_turns
+
+    @property
     def _compiled(self) -> bool:
         return super()._compiled and isinstance(self.current, Agent) and self.current._compiled
 

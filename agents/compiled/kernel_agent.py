@@ -4,14 +4,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from agents.base import Agent
+from agents.compiled.base import CompiledAgent
 from agents.compiled.jit import Direct
 
 _CHUNK = 4096
 _NO_DRAWS = np.empty(0)
 
 
-class KernelAgent(Agent):
+class KernelAgent(CompiledAgent):
     """A subclass keeps its arrays in `_state` and supplies the kernels. `x` is an array even for a state.
 
     `_choose(x, explore, draws, *state)` gives an arm and changes nothing that matters later.

@@ -3,13 +3,14 @@
 U = max(confidence · 4 · noise · sqrt(2 · log⁺(...) / n),  2 · holder_constant · |B|^β)
 """
 
-from agents.base import Agent, noise_level
+from agents.base import noise_level
+from agents.compiled.base import CompiledAgent
 from tl_bandit_envs import Task, checks
 
 _ASSUMED = {"beta": 1.0, "gamma": 0.0, "kappa": 1.0}
 
 
-class EliminationAgent(Agent):
+class EliminationAgent(CompiledAgent):
     """Resolves each constant: an explicit keyword wins over the preset, "theory" or "practical"."""
 
     def __init__(
@@ -25,6 +26,10 @@ class EliminationAgent(Agent):
         super().__init__(task, seed=seed, use_source=use_source)
         self._theory = checks.choice("constants", constants, ("practical", "theory")) == "theory"
         self._scale = self._resolve_scale(confidence, noise)
+
+    @property
+    def _takes_turns(self) -> bool:
+        return True
 
     def _resolve_scale(self, confidence: float | None, noise: float | None) -> float:
         """confidence · 4 · noise. The theory's value is the 2 printed in the paper."""

@@ -2,6 +2,7 @@
 
 import pickle
 
+import joblib
 import numpy as np
 import pytest
 
@@ -126,3 +127,8 @@ def test_a_subclass_is_not_bypassed_by_compiled_code():
 
     task, contexts, rewards = random_case(0)
     assert set(Stubborn(task).play(contexts, rewards)) == set(Stubborn(task).predict(contexts[:5])[0]) == {2}
+
+
+def test_unpickled_into_read_only_memory_it_continues_with_the_same_arms(case, tmp_path):
+    joblib.dump(case.in_mid_run(), tmp_path / "agent")
+    assert np.array_equal(case.arms(joblib.load(tmp_path / "agent", mmap_mode="r"), start=90), case.arms()[90:])

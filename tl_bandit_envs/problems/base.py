@@ -41,6 +41,8 @@ class BaseProblem(ABC):
     entry_point: ClassVar[str] = BANDIT_ENV  # the env that can run it
     problem_seed: int = 0
     outline: Task  # the task less its log, which is cheap to know
+    caveats: Sequence[str] = ()  # reasons to doubt its results, which are shown beside them
+    _revision: ClassVar[int] = 1  # raised when a release changes its results, so that no study mixes two
     _drawn_columns: tuple[int, ...] = ()  # the columns that a picture should prefer
 
     def __init__(self, **keywords: Any) -> None:

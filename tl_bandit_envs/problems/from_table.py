@@ -118,7 +118,7 @@ class TableProblem(BaseProblem):
 
 class _ShuffledPass:
     def __init__(self, problem: TableProblem, rng: np.random.Generator) -> None:
-        order = rng.permutation(len(problem._target.arms))
+        self.order = order = rng.permutation(len(problem._target.arms))
         self.problem, self.rng = problem, rng
         self.rows = np.append(order, order[0])  # the observation after the last round is never played
 

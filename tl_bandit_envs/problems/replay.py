@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from tl_bandit_envs.data.assignment import arm_scores, calibrated_chances, depends_on_context
 from tl_bandit_envs.log import reward_scale
 from tl_bandit_envs.problems.base import Rounds
 from tl_bandit_envs.problems.from_table import TableProblem
@@ -20,6 +21,7 @@ class Replay(TableProblem):
 
     keywords = ("arm", "reward", "propensity", "cost", *TableProblem.keywords)
     entry_point = "tl_bandit_envs.replay_env:ReplayEnv"
+    _revision = 2
     arm: Any = None
     reward: Any = None
     propensity: Any = None
@@ -36,22 +38,38 @@ class Replay(TableProblem):
             raise ValueError(
                 f"the target's rows never pull {facts['arm_names'][counts.argmin()]!r}, so it cannot be replayed"
             )
-        propensities = self._target.propensities
-        if propensities is None:
-            propensities = _shares(counts)[self._target.arms]
+        self.caveats: list[str] = []
+        propensities = self._propensities(counts)
         self._keep = propensities.min() / propensities
         self._check_overlap(propensities)
+        for caveat in self.caveats:
+            warnings.warn(caveat, stacklevel=2)
+
+    def _propensities(self, counts: np.ndarray) -> np.ndarray:
+        """The log's own, unless they ignore a context that the arms follow."""
+        arms, given = self._target.arms, self._target.propensities
+        assumed = _shares(counts)[arms] if given is None else given
+        if not np.allclose(assumed, (np.bincount(arms, assumed) / counts)[arms]):
+            return assumed
+        scores = arm_scores(self._target.contexts, arms, len(counts))
+        if not depends_on_context(scores, arms):
+            return assumed
+        self.caveats.append(
+            f"the logged arm depends on the context, {'and there are no' if given is None else 'unlike the'} "
+            "propensities, so they are estimated. That is right only if the context columns hold all that decided the "
+            "arm, and the intervals leave its error out. Pass the true ones as propensity= if you can"
+        )
+        return calibrated_chances(scores, arms)
 
     def _check_overlap(self, propensities: np.ndarray) -> None:
         """Each arm's 1/p, summed over its rows, should come to the number of all rows."""
         arms = self._target.arms
-        totals, variances = np.bincount(arms, 1 / propensities), np.bincount(arms, 1 / propensities**2)
+        totals, variances = np.bincount(arms, 1 / propensities), np.bincount(arms, (1 - propensities) / propensities**2)
         if (off := np.abs(totals - len(arms)) > 5 * np.sqrt(variances) + 0.05 * len(arms)).any():
             name = (self.outline.arm_names or ())[off.argmax()]
-            message = (
+            self.caveats.append(
                 f"{name!r} is not pulled as its propensities say. If some rows could never get it, replay is biased"
             )
-            warnings.warn(message, stacklevel=2)
 
     def _draw_source(self, seed: np.random.SeedSequence) -> SourceData:
         if self._source is None:

@@ -82,7 +82,12 @@ def _coverage(log: Log, options: argparse.Namespace) -> dict[str, Any]:
     coverage = estimate_coverage(log.source.contexts, target)
     save_figure(plot_coverage(log.source.contexts, target, coverage, encoder.columns), options.plot)
     uncovered = float((coverage.density < THIN).mean())
-    return {"target_rows": len(target), "gamma": coverage.gamma, "uncovered": uncovered, "plot": str(options.plot)}
+    return {
+        "target_rows": len(target),
+        "gamma": coverage.gamma if np.isfinite(coverage.gamma) else None,
+        "uncovered": uncovered,
+        "plot": str(options.plot),
+    }
 
 
 def _text(facts: dict[str, Any]) -> str:
@@ -93,7 +98,11 @@ def _text(facts: dict[str, Any]) -> str:
     lines = [f"{facts['rows']:,} rows{dropped}", "", aligned(table), ""]
     lines.append(f"kappa is about {facts['kappa']:.2f} (1: every arm tried evenly; 0: some arm never tried somewhere)")
     if "gamma" in facts:
-        lines.append(f"gamma is about {facts['gamma']:.1f} (0: the source covers the target evenly; more is worse)")
+        lines.append(
+            "gamma is infinite: part of the target has no row of the log near it"
+            if facts["gamma"] is None
+            else f"gamma is about {facts['gamma']:.1f} (0: the source covers the target evenly; more is worse)"
+        )
         if min(facts["rows"], facts["target_rows"]) < 500:
             lines.append("With so few rows, that says little.")
         lines.append(f"{facts['uncovered']:.0%} of the {facts['target_rows']:,} target rows are uncovered")

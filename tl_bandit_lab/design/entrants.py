@@ -4,6 +4,7 @@ import inspect
 import itertools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ import agents
 from agents.registry import AGENTS, agent_class
 from tl_bandit_envs import BanditEnv, Task, checks
 from tl_bandit_lab.design import usercode
-from tl_bandit_lab.design.keys import plain
+from tl_bandit_lab.design.keys import plain, revisions
 
 ORACLE = "oracle"
 
@@ -44,13 +45,24 @@ class Entrant:
     maker: str | Callable[..., Any]  # one of our ids, or a class or factory
     keywords: dict[str, Any]
 
-    @property
-    def configuration(self) -> dict[str, Any]:
+    def configuration(self, outline: Task) -> dict[str, Any]:
         """All that decides how the agent plays, as JSON-plain data. The name does not."""
         defaults = (
             default_keywords(agent_class(self.maker)) if isinstance(self.maker, str) and self.maker != ORACLE else {}
         )
-        return {"id": plain(self.maker), "keywords": plain({"use_source": True} | defaults | self.keywords)}
+        return {
+            "id": plain(self.maker),
+            "keywords": plain({"use_source": True} | defaults | self.keywords),
+            **revisions({each: agent_class(each)._revision(outline) for each in self._methods}),
+        }
+
+    @cached_property
+    def _methods(self) -> list[str]:
+        """The ids of our agents that it is, wraps, extends or builds."""
+        direct = {each for each in (self.maker, self.keywords.get("agent")) if isinstance(each, str)}
+        named = usercode.mentions((self.maker, self.keywords))
+        by_id = direct | (named if "make" in named else set())
+        return [each for each, place in AGENTS.items() if each in by_id or place.rpartition(":")[2] in named]
 
     def build(self, env: BanditEnv, seed: int) -> Any:
         return Oracle(env) if self.maker == ORACLE else self.build_for(env.task, seed)

@@ -13,7 +13,7 @@ import gymnasium as gym
 from tl_bandit_envs import BanditEnv, Task, checks
 from tl_bandit_envs.for_lab import BaseProblem
 from tl_bandit_lab.design import usercode
-from tl_bandit_lab.design.keys import plain
+from tl_bandit_lab.design.keys import plain, revisions
 
 DEFAULT_ENV = "TLContextualBandit-v0"
 
@@ -37,6 +37,7 @@ class Setting:
         return {
             "id": self.name if built_in else plain(self.problem),
             "keywords": plain(defaults | self.keywords | files),
+            **revisions({"env": self.problem._revision}),
         }
 
     def with_keywords(self, keywords: dict[str, Any], folder: Path | None) -> "Setting":
@@ -48,9 +49,10 @@ class Setting:
         }
         return replace(self, keywords=self.keywords | keywords | paths)
 
-    def outline(self) -> Task:
-        """Check the keywords, and give the task less its log."""
-        return self.problem(**self.keywords).outline
+    def outline(self) -> tuple[Task, list[str]]:
+        """Check the keywords, and give the task less its log, and any reasons to doubt the results."""
+        problem = self.problem(**self.keywords)
+        return problem.outline, list(problem.caveats)
 
     def make_env(self, problem_seed: int) -> BanditEnv:
         """An explicit `problem_seed` keyword keeps one problem for all trials."""

@@ -39,3 +39,14 @@ def series_key(cell: dict[str, Any], agent: str, seed: int) -> str:
 def trial_key(series: str, trial: int) -> str:
     """A hash of a trial's whole configuration."""
     return digest(series, trial)
+
+
+def lineage_key(env: dict[str, Any], agent: dict[str, Any], seed: int) -> str:
+    """Equal for series that differ only in the revisions of our methods."""
+    return digest(*({key: value for key, value in part.items() if key != "revisions"} for part in (env, agent)), seed)
+
+
+def revisions(numbers: Mapping[str, int]) -> dict[str, Any]:
+    """The part of a configuration that names them. Revision 1 adds nothing, so that its keys stay as released."""
+    raised = {name: number for name, number in numbers.items() if number > 1}
+    return {"revisions": raised} if raised else {}

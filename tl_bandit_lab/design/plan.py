@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tl_bandit_envs import Problem, checks
+from tl_bandit_envs import Problem, Task, checks
 from tl_bandit_lab.design.entrants import ORACLE, Entrant
 from tl_bandit_lab.design.envs import Setting
 from tl_bandit_lab.design.keys import digest, series_key, trial_key
@@ -34,6 +34,10 @@ class Cell:
     entrants: list[Entrant]
     x: Any = None  # the value of the panel's swept keyword
 
+    @cached_property
+    def outline(self) -> tuple[Task, list[str]]:
+        return self.setting.outline()
+
 
 @dataclass(frozen=True)
 class Panel:
@@ -52,29 +56,33 @@ class Plan:
     panels: list[Panel]
     trials: int
     seed: int
-    paper: bool = False  # whether these are the panels that the paper's claims are judged on
+    paper: bool | str = False  # True for the panels that the paper's claims are judged on; "constants" for their range
 
     def __post_init__(self) -> None:
         vars(self).update(trials=checks.integer("trials", self.trials, 1), seed=checks.integer("seed", self.seed, 0))
-        for panel in self.panels:
-            if panel.show_rate and not (panel.swept and all("beta" in c.setting.problem.keywords for c in panel.cells)):
-                raise ValueError("show_rate needs a sweep, on a simulated problem with continuous contexts")
         cells = [cell for panel in self.panels for cell in panel.cells]
         checks.integer("trials × settings × agents", self.trials * sum(len(c.entrants) for c in cells), 0, MAX_TRIALS)
         for cell in cells:
             if not cell.entrants:
                 raise ValueError("name at least one agent")
-            outline = cell.setting.outline()
+            outline = cell.outline[0]
             for entrant in cell.entrants:
                 if entrant.maker == ORACLE and not issubclass(cell.setting.problem, Problem):
                     raise ValueError(f"the oracle needs true means, which {cell.setting.name} does not have")
                 entrant.check(outline, cell.setting.name)
+        for panel in (panel for panel in self.panels if panel.show_rate):
+            known = (getattr(cell.outline[0], fact) for cell in panel.cells for fact in ("beta", "gamma", "kappa"))
+            if not panel.swept or None in known:
+                raise ValueError(
+                    "show_rate needs a sweep, on a simulated problem whose beta, gamma and kappa are known"
+                )
 
     @cached_property
     def layout(self) -> Layout:
         def describe(cell: Cell) -> dict[str, Any]:
-            agents = {entrant.name: entrant.configuration for entrant in cell.entrants}
-            return {"x": cell.x, "env": cell.setting.configuration, "agents": agents}
+            task, caveats = cell.outline
+            agents = {entrant.name: entrant.configuration(task) for entrant in cell.entrants}
+            return {"x": cell.x, "env": cell.setting.configuration, "agents": agents, "caveats": caveats}
 
         panels = [{**vars(panel), "cells": [describe(cell) for cell in panel.cells]} for panel in self.panels]
         return {"title": self.title, "trials": self.trials, "seed": self.seed, "paper": self.paper, "panels": panels}

@@ -22,6 +22,15 @@ from tl_bandit_envs import checks
 _OUR_PACKAGES = ("agents", "tl_bandit_envs", "tl_bandit_lab")
 _FILE_PREFIX = "tl_bandit_plugin_"
 _BOOKKEEPING = {"__dict__", "__weakref__", "_abc_impl", "__firstlineno__", "__slotnames__", "__module__"}
+# Fingerprints hold the modules of the names that a user's code refers to. Those that moved count by their first.
+_RELEASED_HOMES = {
+    "agents.baselines.doubling.Doubling": "agents.doubling",
+    "agents.saving.storage.load": "agents.storage",
+    "tl_bandit_envs.log.Log": "tl_bandit_envs.data.log",
+    "tl_bandit_envs.log.read_log": "tl_bandit_envs.data.log",
+    "tl_bandit_envs.minari.from_minari": "tl_bandit_envs.data.minari",
+    "tl_bandit_lab.running.study.compare": "tl_bandit_lab.comparison",
+}
 
 
 def load(reference: str, folder: Path | None = None) -> Any:
@@ -77,6 +86,11 @@ def describe_error(error: BaseException) -> str:
 def fingerprint(thing: Any) -> str:
     """A hash that changes when the thing's code does, or the user's code and data that it refers to."""
     return hashlib.sha256("\0".join(_describe(thing, {})).encode(errors="replace")).hexdigest()[:16]
+
+
+def mentions(thing: Any) -> set[str]:
+    """The names and the text in the thing, and in the user's code that it refers to."""
+    return {part[1:-1] for part in _describe(thing, {}) if part.startswith("'")}
 
 
 def pack(thing: Any) -> bytes:
@@ -159,7 +173,7 @@ def _parts(thing: Any) -> list[Any]:
     if isinstance(thing, property):
         return [thing.fget, thing.fset]
     if isinstance(thing, type | types.FunctionType | types.ModuleType | types.BuiltinFunctionType):
-        name = [_home(thing), thing.__name__]
+        name = [_RELEASED_HOMES.get(f"{_home(thing)}.{thing.__name__}", _home(thing)), thing.__name__]
         return name + _users_parts(thing) if _is_users(_home(thing)) else name
     if hasattr(thing, "__wrapped__"):  # static and class methods, caches, compiled functions
         return [thing.__wrapped__]

@@ -33,6 +33,7 @@ class Contents(NamedTuple):
     panels: list[list[Series]]
     tables: dict[str, pd.DataFrame]  # each becomes a CSV file
     sections: list[Section]
+    caveats: list[str]
     missing: int
     failures: str
     versions: list[dict[str, str]]
@@ -74,6 +75,8 @@ def _preamble(results: Contents) -> Iterator[str]:
         f"<p>{trials:,} trials a setting, from seed {seed:d}. Within a trial, all agents meet the same problem, "
         "contexts and noise. Bands and intervals are 95% Student intervals over the trials.</p>"
     )
+    for caveat in results.caveats:
+        yield f'<p class="warning">{escape(caveat)}</p>'
     if missing := results.missing:
         yield f'<p class="warning">{missing:,} trials have not run yet. Run the study again to finish it.</p>'
     if failures := results.failures:

@@ -14,7 +14,7 @@ from tl_bandit_lab.design.plan import Layout
 from tl_bandit_lab.results.intervals import interval
 from tl_bandit_lab.results.series import Outcome, Series
 from tl_bandit_lab.results.store import Store
-from tl_bandit_lab.results.tables import Section, summary_text
+from tl_bandit_lab.results.tables import Section, printable, summary_text
 
 if TYPE_CHECKING:
     # Workers import this package too, and need neither.
@@ -84,7 +84,7 @@ class Results:
             other = baselines.get((series.panel, repr(series.x)), series)
             if other is not series:
                 regret, reward = (np.subtract(*series.paired(other, measure)) for measure in ("regret", "reward"))
-                shared_error = np.hypot(series.sampling_error, other.sampling_error)
+                shared_error = series.sampling_error_against(other)
                 rows.append((series, (other.agent, len(regret), *interval(regret), *interval(reward, shared_error))))
         return self._frame(rows, ["baseline", "trials", *_INTERVAL_COLUMNS])
 
@@ -102,11 +102,15 @@ class Results:
         from tl_bandit_lab.results.report import Contents, write_report
 
         tables = {"summary": self.summary(), "differences": self.differences(), "trials": self.trials}
-        shown = self._layout, list(self._panels().values()), tables, self._sections()
+        shown = self._layout, list(self._panels().values()), tables, self._sections(), self._caveats()
         return write_report(Contents(*shown, self._missing(), self._failure_report(), self._versions), folder)
 
     def __repr__(self) -> str:
-        return summary_text(self.summary())
+        return "\n\n".join([summary_text(self.summary()), *map(printable, self._caveats())])
+
+    def _caveats(self) -> list[str]:
+        cells = ((panel["name"], cell) for panel in self._layout["panels"] for cell in panel["cells"])
+        return list({f"Caution, on {name}: {text}.": 0 for name, cell in cells for text in cell.get("caveats", ())})
 
     def _sections(self) -> list[Section]:
         return [section for writer in SECTION_WRITERS for section in writer(self)]
@@ -143,10 +147,12 @@ class Results:
 
 
 def _rate(cell: dict[str, Any]) -> float:
+    given = {name: value for name, value in cell["env"]["keywords"].items() if value is not None}
+    if isinstance(policy := given.get("source_policy"), list):
+        given["kappa"] = min(1.0, len(policy) * min(policy))
+    given["dim"] = given.get("n_relevant", given.get("dim", 2))
     known = ("horizon", "n_source", "dim", "beta", "alpha", "gamma", "kappa")
-    return minimax_rate(
-        **{name: value for name, value in cell["env"]["keywords"].items() if name in known and value is not None}
-    )
+    return minimax_rate(**{name: given[name] for name in known if name in given})
 
 
 _INTERVAL_COLUMNS = ["regret", "regret_low", "regret_high", "reward", "reward_low", "reward_high"]

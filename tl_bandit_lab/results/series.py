@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 CHECKPOINTS = 50
+ROW_GROUPS = 256
 
 
 class Outcome(NamedTuple):
@@ -19,6 +20,7 @@ class Outcome(NamedTuple):
     sampling_error: float = 0.0  # of `reward`, from having only these rows to replay
     error: str = ""
     traceback: str = ""
+    influence: tuple[float, ...] = ()  # in a replay, how far each of ROW_GROUPS fixed groups of rows pulls `reward`
 
 
 def checkpoints(rounds: int) -> np.ndarray:
@@ -42,9 +44,31 @@ class Series:
 
     @property
     def sampling_error(self) -> float:
+        """The standard error of a replay's mean reward that more trials on the same rows would not reduce."""
+        if self._has_influence:
+            return _shared_error(self.values("influence"))
         return float(self.values("sampling_error").mean()) if self.finished else 0.0
+
+    def sampling_error_against(self, other: "Series") -> float:
+        """The same for a difference, in which rows that both agents used cancel."""
+        if self._has_influence and other._has_influence:
+            return _shared_error(np.subtract(*self.paired(other, "influence")))
+        return math.hypot(self.sampling_error, other.sampling_error)
+
+    @property
+    def _has_influence(self) -> bool:
+        return bool(self.finished) and all(outcome.influence for outcome in self.finished.values())
 
     def paired(self, other: "Series", measure: str) -> np.ndarray:
         """Both agents' values on the trials that both finished, as two rows."""
         shared = [trial for trial in self.finished if trial in other.finished]
         return np.array([[getattr(series.finished[t], measure) for t in shared] for series in (self, other)])
+
+
+def _shared_error(influences: np.ndarray) -> float:
+    """A variance is the sum of the squared influences. What trials share is the mean product of two trials'."""
+    trials = len(influences)
+    if trials < 2:
+        return 0.0
+    products = np.sum(influences.sum(axis=0) ** 2) - np.sum(influences**2)
+    return math.sqrt(max(products, 0) / (trials * (trials - 1)))

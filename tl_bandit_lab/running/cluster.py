@@ -4,7 +4,8 @@ import contextlib
 import itertools
 import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError
 from importlib.metadata import version
 from typing import Any
 
@@ -16,6 +17,7 @@ from tl_bandit_lab.running.local import Finished, Parcel, parcels, run_parcel
 
 _IN_FLIGHT = 2_000  # enough for a large cluster, without burying the scheduler
 _CONNECT_SECONDS = 15
+_LOOK_SECONDS = 2  # between looks for workers
 _ONE_JOB_A_PROCESS = threading.Lock()  # some libraries keep global random state
 
 
@@ -37,8 +39,6 @@ def run_on_cluster(jobs: Sequence[Job], client: Any) -> Finished:
     import distributed
 
     ours = version("tl-bandit")
-    if jobs and not client.nthreads():
-        print("The cluster has no worker yet; waiting for one.", file=sys.stderr)
 
     def submit(parcel: Parcel) -> Any:
         return client.submit(_run_with_version, ours, parcel, pure=False)
@@ -52,15 +52,38 @@ def run_on_cluster(jobs: Sequence[Job], client: Any) -> Finished:
     waiting = ((submit(parcel), index) for index, parcel in enumerate(parcels(jobs)))
     running = dict(itertools.islice(waiting, _IN_FLIGHT))
     finishing = distributed.as_completed(running, loop=client.loop)
-    for future in finishing:
-        index = running.pop(future)
-        try:
-            yield index, future.result()
-        except distributed.KilledWorker:
-            yield index, [alone(parcel) for parcel in parcels(one_agent_each(jobs[index]))]
-        for following, index in itertools.islice(waiting, 1):
-            running[following] = index
-            finishing.add(following)
+    with _watching_workers(client):
+        for future in finishing:
+            index = running.pop(future)
+            try:
+                yield index, future.result()
+            except distributed.KilledWorker:
+                yield index, [alone(parcel) for parcel in parcels(one_agent_each(jobs[index]))]
+            except CancelledError:
+                raise ConnectionError("the Dask scheduler is gone. Run again to go on from the stored trials") from None
+            for following, index in itertools.islice(waiting, 1):
+                running[following] = index
+                finishing.add(following)
+
+
+@contextlib.contextmanager
+def _watching_workers(client: Any) -> Iterator[None]:
+    """A cluster may get new workers at any time, so with none, say so and go on waiting."""
+    over = threading.Event()
+
+    def watch() -> None:
+        told = False
+        with contextlib.suppress(Exception):  # the caller hears of a lost scheduler from its jobs
+            while not over.wait(_LOOK_SECONDS):
+                if (empty := not client.nthreads()) and not told:
+                    print("\nThe cluster has no worker; waiting for one. Ctrl-C keeps stored trials.", file=sys.stderr)
+                told = empty
+
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield
+    finally:
+        over.set()
 
 
 def _run_with_version(callers: str, parcel: Parcel) -> list[Outcome]:

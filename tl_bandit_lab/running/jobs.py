@@ -2,6 +2,7 @@
 
 import math
 import traceback
+import warnings
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from agents.compiled.threads import one_thread
 from tl_bandit_envs import BanditEnv
 from tl_bandit_lab.design.plan import Job, trial_seeds
 from tl_bandit_lab.design.usercode import describe_error
-from tl_bandit_lab.results.series import Outcome, checkpoints
+from tl_bandit_lab.results.series import ROW_GROUPS, Outcome, checkpoints
 from tl_bandit_lab.trial import AgentError, Trial, is_compiled, play_blocks, run_trial
 
 _MAX_ERROR_LENGTH = 20_000
@@ -32,7 +33,8 @@ def run_job(job: Job) -> list[Outcome]:
 def _run_job(job: Job) -> list[Outcome]:
     problem_seed, target_seed, agent_seed = trial_seeds(job.seed, job.trial)
     try:
-        env = job.setting.make_env(problem_seed)
+        with warnings.catch_warnings(action="ignore"):  # the plan has given them once
+            env = job.setting.make_env(problem_seed)
     except Exception as error:
         raise ValueError(f"{job.setting.name} failed in trial {job.trial}: {describe_error(error)}") from error
     share = env.task.horizon * (env.task.n_arms + (env.task.dim or 1)) <= _MAX_SHARED_CELLS
@@ -60,12 +62,20 @@ def _outcome(trial: Trial) -> Outcome:
         raise ValueError("no round of the replay counted: the log or the horizon is too short")
     ends, replayed = checkpoints(rounds), np.isnan(trial.regret[0])
     curve = trial.rewards.cumsum()[ends - 1] / ends if replayed else trial.regret.cumsum()[ends - 1]
-    stored = tuple(float(f"{y:.6g}") for y in curve)
-    if replayed:
-        return Outcome(
-            math.nan, float(curve[-1]), rounds, stored, float(trial.rewards.std() / math.sqrt(max(rounds - 1, 1)))
-        )
-    return Outcome(float(curve[-1]), float(trial.rewards.mean()), rounds, stored)
+    if not replayed:
+        return Outcome(float(curve[-1]), float(trial.rewards.mean()), rounds, _rounded(curve))
+    assert trial.rows is not None
+    # The rows are shuffled into groups, because their order in the file may mean something.
+    groups = np.random.default_rng(0).integers(ROW_GROUPS, size=trial.rows.max() + 1)[trial.rows]
+    pulls = (trial.rewards - curve[-1]) / math.sqrt(rounds * max(rounds - 1, 1))
+    influence = _rounded(np.bincount(groups, pulls, ROW_GROUPS))
+    return Outcome(
+        math.nan, float(curve[-1]), rounds, _rounded(curve), float(np.linalg.norm(pulls)), influence=influence
+    )
+
+
+def _rounded(values: np.ndarray) -> tuple[float, ...]:
+    return tuple(float(f"{value:.6g}") for value in values)
 
 
 def _failure(when: str, error: BaseException) -> Outcome:

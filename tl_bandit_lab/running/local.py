@@ -1,5 +1,6 @@
 """Running jobs in this process or on local cores."""
 
+import contextlib
 import functools
 import os
 import pickle
@@ -12,6 +13,7 @@ from concurrent.futures.process import BrokenProcessPool
 from typing import Any
 
 import joblib
+import psutil
 
 from tl_bandit_lab.design import usercode
 from tl_bandit_lab.design.plan import Job
@@ -46,7 +48,7 @@ def run_on_cores(jobs: Sequence[Job], workers: int) -> Finished:
 def _in_pool(numbered: dict[int, Parcel], workers: int) -> Finished:
     calls = (joblib.delayed(_run_for)(os.getpid(), index, parcel) for index, parcel in numbered.items())
     # Batches would hold finished trials back from the store.
-    finishing = joblib.Parallel(workers, return_as="generator_unordered", batch_size=1)(calls)
+    finishing = joblib.Parallel(workers, backend="loky", return_as="generator_unordered", batch_size=1)(calls)
     try:
         for finished in finishing:  # noqa: UP028  (closed below, quietly)
             yield finished
@@ -82,18 +84,21 @@ def run_parcel(parcel: Parcel) -> list[Outcome]:
 
 def _run_for(caller: int, index: int, parcel: Parcel) -> tuple[int, list[Outcome]]:
     if os.getpid() != caller:
-        _follow_caller()
+        _follow(caller)
     return index, run_parcel(parcel)
 
 
 @functools.cache
-def _follow_caller() -> None:
+def _follow(caller: int) -> None:
     """Leave Ctrl-C to the caller. A killed caller cannot stop its workers, so watch for that."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
-    def watch(parent: int) -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+    def watch() -> None:
+        # Not os.getppid: on Windows it goes on naming a dead parent, and in a venv that parent is only a launcher.
+        with contextlib.suppress(psutil.NoSuchProcess):
+            process = psutil.Process(caller)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
         os._exit(1)
 
-    threading.Thread(target=watch, args=(os.getppid(),), daemon=True).start()
+    threading.Thread(target=watch, daemon=True).start()

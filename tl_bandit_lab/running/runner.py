@@ -3,6 +3,7 @@
 import contextlib
 import os
 import sys
+import warnings
 from typing import Any
 
 import joblib
@@ -10,7 +11,7 @@ from tqdm import tqdm
 
 from tl_bandit_envs import checks
 from tl_bandit_lab.design.keys import trial_key
-from tl_bandit_lab.design.plan import Plan
+from tl_bandit_lab.design.plan import Job, Plan
 from tl_bandit_lab.results.results import Results
 from tl_bandit_lab.results.store import Store
 from tl_bandit_lab.running import cluster
@@ -30,12 +31,15 @@ def run_plan(
     if workers is not None and scheduler is not None:
         raise ValueError("give workers or a scheduler, not both: the cluster has its own workers")
     workers = joblib.cpu_count() if workers is None else checks.integer("workers", workers, 1, MAX_WORKERS)
-    with contextlib.nullcontext() if scheduler is None else cluster.connect(scheduler) as client:
+    with contextlib.ExitStack() as stack:
+        client = None if scheduler is None else stack.enter_context(cluster.connect(scheduler))
         store = None if out is None else Store(out, create=True)
         outcomes = store.outcomes() if store else {}
         pending = list(plan.jobs(done={key for key, outcome in outcomes.items() if not outcome.error}))
         jobs = [job for job, _ in pending]
         if store:
+            _mention_revisions(store, plan, pending)
+            stack.enter_context(store.writing())
             store.begin_run(plan.layout)
         if client is not None:
             finished = cluster.run_on_cluster(jobs, client)
@@ -50,6 +54,19 @@ def run_plan(
                 outcomes.update((trial_key(key, trial), outcome) for key, trial, outcome in rows)
                 bar.update(len(rows))
     return Results(plan.layout, outcomes, store.versions() if store else [])
+
+
+def _mention_revisions(store: Store, plan: Plan, pending: list[tuple[Job, list[str]]]) -> None:
+    superseded = store.superseded(plan.layout) if pending else {}
+    names = {
+        each.name for job, keys in pending for each, key in zip(job.entrants, keys, strict=True) if superseded[key]
+    }
+    if names:
+        warnings.warn(
+            f"the stored trials of {', '.join(sorted(names))} come from another revision of the method, so they are "
+            f"run again. The old ones stay in {store.path}, and are left out of the results",
+            stacklevel=4,
+        )
 
 
 def _progress_bar(total: int, progress: bool | None) -> tqdm:

@@ -77,10 +77,12 @@ def test_smoothness_estimate_matches_the_printed_grid(seed):
     grid = (np.array(list(np.ndindex(*[2**l2] * d))) + 0.5) / 2**l2
     b = max(abs(estimate(x, arm, l1) - estimate(x, arm, l2)) for x in grid for arm in range(3))
     halved = Task(n_arms=3, horizon=200, dim=d, source=SourceData(source.contexts, source.arms, source.rewards / 2))
-    agent = agents.AdaptiveTransfer(halved, beta_bounds=(0.01, 1), c2=4)
-    assert agent.beta_hat == pytest.approx(
-        np.clip(-math.log2(b) / l1 - 4 * math.log2(math.log(n)) / math.log2(n), 0.01, 1)
+    # Clipping would hide a wrong estimate, so this c2 brings the right one to ½.
+    correction = -math.log2(b) / l1 - 0.5
+    agent = agents.AdaptiveTransfer(
+        halved, beta_bounds=(0.01, 1), c2=correction * math.log2(n) / math.log2(math.log(n))
     )
+    assert agent.beta_hat == pytest.approx(0.5)
 
 
 def test_one_context_repeated_without_noise_stops_splitting():

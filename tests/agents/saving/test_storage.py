@@ -14,6 +14,7 @@ from agents.saving import archive
 from tests.agents.test_contract import CASES, Case
 from tests.support import FIXTURES, LIBRARIES, ROOT, python, random_case, skip_without_library
 
+WILD_VALUES = [*np.array([-1, 0, 1, 2**40]), np.float64("nan")]  # NumPy's own, so that narrow arrays widen
 OURS = [case for case in CASES if case[0] not in LIBRARIES]
 
 
@@ -48,7 +49,11 @@ def test_format_1_opens_whole(agent_id, tmp_path):
     with zipfile.ZipFile(FIXTURES / "formats" / "agents-1.zip") as files:
         expected = json.loads(files.read("arms.json"))[agent_id]
         agent = agents.load(files.extract(agent_id, tmp_path))
-    assert agent.predict(agent.task.source.contexts, deterministic=True)[0].tolist() == expected
+    contexts = agent.task.source.contexts
+    if agent_id == "mabwiser":  # the first release left the library's bonus in its deterministic choice
+        assert agent.model.predict(contexts) == expected
+    else:
+        assert agent.predict(contexts, deterministic=True)[0].tolist() == expected
 
 
 def test_a_cut_or_altered_file_is_refused(tmp_path):
@@ -85,7 +90,7 @@ def forge_and_play(folder):
             if not (isinstance(array, np.ndarray) and array.size):
                 continue
             spoilt = [array[:-1], array[::-1], array.astype(str)]
-            spoilt += [np.where(rng.random(array.shape) < 0.3, value, array) for value in (-1, 0, 1, 2**40, np.nan)]
+            spoilt += [np.where(rng.random(array.shape) < 0.3, value, array) for value in WILD_VALUES]
             for forged in spoilt:
                 content = archive.read(path)
                 content["state"][name] = forged

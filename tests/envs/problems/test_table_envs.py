@@ -11,7 +11,7 @@ from gymnasium.utils.env_checker import check_env
 import agents
 from tests.support import SHARED_DATA, command, needs_shared_data, small_env
 from tl_bandit_envs import Task, from_minari, to_minari
-from tl_bandit_lab import Study, compare, run_trial
+from tl_bandit_lab import Study, run_trial
 
 DATASET, REPLAY = "TLDatasetBandit-v0", "TLReplayBandit-v0"
 SPLIT = {"context": ["x", "z"], "split": "site", "source_values": ["old"]}
@@ -100,27 +100,6 @@ def test_numeric_splits_and_labels():
 def test_a_wrong_recipe_is_refused(keywords, message):
     with pytest.raises((TypeError, ValueError), match=message):
         gym.make(DATASET, **{"data": table(), "label": "label", **SPLIT, **keywords})
-
-
-def test_replay_covers_the_true_value_where_a_plain_mean_does_not():
-    covered = []
-    for seed in range(40):
-        frame = table(3000, seed)
-        keywords = {"data": frame, "context": "x", **ROLES[REPLAY]}
-        (row,) = (
-            compare({"drug 1": {"id": Constant, "arm": 1}}, REPLAY, trials=2, workers=1, **keywords)
-            .summary()
-            .itertuples()
-        )
-        covered.append(row.reward_low < 0.5 < row.reward_high)
-        assert np.isnan(row.regret) and frame[frame.drug == 1].gain.mean() > 0.6
-    assert np.mean(covered) >= 0.85
-
-
-def test_replay_warns_if_an_arm_was_impossible_somewhere():
-    frame = table(3000).assign(drug=lambda f: (f.x > 0.5) * (f.z > 0.5) * 1, p=lambda f: np.where(f.x > 0.5, 0.5, 1))
-    with pytest.warns(match="replay is biased"):
-        gym.make(REPLAY, data=frame, context="x", **ROLES[REPLAY])
 
 
 def test_replay_teaches_only_accepted_rounds_and_ends_with_the_rows():

@@ -33,7 +33,7 @@ def test_gamma_estimates_are_in_order(dim, rows):
     target = np.random.default_rng(0).random((rows // 2, dim))
     sources = (small_env(dim=dim, gamma=gamma, n_source=rows).task.source.contexts for gamma in (0, 1, 2, 4))
     estimates = [estimate_coverage(source, target).gamma for source in sources]
-    assert estimates[0] < 0.25 and (np.diff(estimates) > 0.1).all(), estimates
+    assert estimates[0] < 0.25 and (np.diff(estimates) > 0.1).all() and np.isfinite(estimates).all(), estimates
 
 
 def test_inspect_command(tmp_path):
@@ -61,3 +61,23 @@ def test_inspect_command(tmp_path):
     assert facts["uncovered"] == pytest.approx(0.45, abs=0.08)
     assert (tmp_path / "coverage.png").stat().st_size > 10_000
     assert "kappa is about 0." in command(*arguments, cwd=tmp_path).stdout
+
+
+def test_kappa_is_near_0_for_a_rule_that_no_one_column_shows():
+    x = np.random.default_rng(0).random((3000, 4))
+    arms = (x[:, 0] > 0.5) ^ (x[:, 1] > 0.5)
+    assert estimate_kappa(SourceData(x, arms, x[:, 0]), 2) < 0.2
+
+
+@pytest.mark.parametrize(("chance", "n_arms", "kappa"), [(1, 2, 0), (0.9, 2, 0.2), (0.8, 3, 0.3)])
+def test_a_high_propensity_leaves_little_to_the_other_arms(chance, n_arms, kappa):
+    source = SourceData(np.full((30, 1), 0.5), np.arange(30) % n_arms, np.zeros(30), np.full(30, chance))
+    assert estimate_kappa(source, n_arms) == pytest.approx(kappa)
+
+
+@pytest.mark.parametrize("dim", [1, 2, 12])
+@pytest.mark.parametrize("gap", [(0, 1), (0.5, 1), (0.3, 0.7)])
+def test_gamma_is_infinite_where_the_log_has_a_hole(gap, dim):
+    source, target = np.random.default_rng(0).random((2, 4000, dim))
+    source[:, 0] = 1.2 * source[:, 0] - 0.2
+    assert estimate_coverage(source[(source[:, 0] < gap[0]) | (source[:, 0] > gap[1])], target).gamma == np.inf

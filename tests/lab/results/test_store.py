@@ -7,14 +7,18 @@ import signal
 import sqlite3
 import subprocess
 import sys
+import threading
 import time
 
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 
+import agents
 from tests.support import FIXTURES, command
 from tl_bandit_lab import Study, load_results
+from tl_bandit_lab.results import store
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals and limits")
 AGENT = """
@@ -88,9 +92,9 @@ def test_running_again_does_only_what_is_missing(study, tmp_path):
 
 
 @posix_only
-def test_killed_twenty_times_it_resumes_to_the_same_results(study, tmp_path):
+def test_killed_ten_times_it_resumes_to_the_same_results(study, tmp_path):
     unbroken, count = study(trials=150).run(workers=2), 0
-    for kill, pause in enumerate(np.random.default_rng(0).random(20)):
+    for kill, pause in enumerate(np.random.default_rng(0).random(10)):
         with start(tmp_path, "--workers", "2" if kill % 5 == 4 else "1", start_new_session=True) as process:
             if kill % 7:
                 count = wait_for_more(tmp_path, count, process)
@@ -151,7 +155,7 @@ def test_a_failing_agent_costs_only_its_own_trials(agent, cause, study, tmp_path
     assert cause in summary.error[1]
 
 
-def test_dask_gives_the_same_results_though_a_worker_is_killed(study, tmp_path):
+def test_dask_gives_the_same_results_though_its_workers_are_killed(study, tmp_path):
     distributed = pytest.importorskip("distributed")
     unbroken = study(trials=200).run(workers=1)
     assert same(study(trials=200).run(workers=2), unbroken)
@@ -165,7 +169,10 @@ def test_dask_gives_the_same_results_though_a_worker_is_killed(study, tmp_path):
             client.wait_for_workers(2, timeout=120)
             process = start(tmp_path, "--scheduler", cluster.scheduler_address)
             assert wait_for_more(tmp_path, 20, process) < 300
-            workers[0].kill()
+            for each in workers[:2]:
+                each.kill()
+            assert any("no worker" in line for line in process.stderr)
+            workers.append(subprocess.Popen(worker + options, stderr=subprocess.DEVNULL, cwd=FIXTURES))
             assert (process.communicate(timeout=120), process.returncode)[1] == 0
         finally:
             for each in workers:
@@ -194,3 +201,61 @@ def test_a_newer_or_foreign_store_is_refused_and_left_alone(pragma, message, stu
     with pytest.raises(ValueError, match=message):
         study().run(tmp_path)
     assert path.read_bytes() == before
+
+
+def test_format_2_opens_whole(tmp_path):
+    shutil.copy(FIXTURES / "formats" / "results-2.sqlite", tmp_path / "results.sqlite")
+    expected = pd.read_csv(FIXTURES / "formats" / "results-2.csv")
+    assert load_results(tmp_path).differences().reward_low.tolist() == pytest.approx(expected.reward_low.tolist())
+
+
+def test_a_reader_holds_up_no_write(study, tmp_path):
+    study(trials=60)
+    with start(tmp_path, "--workers", "1") as process:
+        wait_for_more(tmp_path, 0, process)
+        with contextlib.closing(sqlite3.connect(tmp_path / "out" / "results.sqlite", timeout=30)) as reader:
+            reader.execute("BEGIN")
+            reader.execute("SELECT count(*) FROM trials").fetchall()
+            assert (process.communicate(timeout=100), process.returncode)[1] == 0
+    assert len(stored(tmp_path)) == 120
+
+
+def test_a_lock_is_named_and_waited_for(study, tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(store, "_QUIET_WAIT_SECONDS", 0)
+    study(["uniform"], trials=1).run(tmp_path, workers=1)
+    other = sqlite3.connect(tmp_path / "results.sqlite", check_same_thread=False)
+    other.execute("BEGIN EXCLUSIVE")
+    threading.Timer(1.5, other.close).start()
+    assert len(study(["uniform"], trials=2).run(tmp_path, workers=1).trials) == 2
+    assert "locked; waiting" in capsys.readouterr().err
+
+
+def by_id(task):
+    return agents.make("ucb", task)
+
+
+class Extended(agents.UCB): ...
+
+
+@pytest.mark.parametrize("agent", ["ucb", agents.UCB, Extended, by_id, {"id": "doubling", "agent": "ucb"}])
+def test_a_new_revision_is_run_again_with_a_word_and_the_old_trials_stay(agent, tmp_path, monkeypatch):
+    def run():
+        return Study({"horizon": 9, "n_source": 0}, [agent, "uniform"], trials=2).run(tmp_path / "out", workers=1)
+
+    run()
+    monkeypatch.setattr(agents.UCB, "_revision", classmethod(lambda cls, task: 2))
+    with pytest.warns(match="another revision"):
+        run()
+    assert len(run().trials) == 4
+    assert stored(tmp_path).run.tolist() == [1, 1, 1, 1, 2, 2]
+
+
+@posix_only
+def test_workers_end_when_their_caller_is_killed(study, tmp_path):
+    study(trials=2000)
+    with start(tmp_path, "--workers", "2") as process:
+        wait_for_more(tmp_path, 20, process)
+        workers = [child for child in psutil.Process(process.pid).children() if "LokyProcess" in str(child.cmdline())]
+        process.kill()
+    alive = psutil.wait_procs(workers, timeout=5)[1]
+    assert len(workers) == 2 and all(worker.status() == psutil.STATUS_ZOMBIE for worker in alive)

@@ -5,11 +5,9 @@ import pandas as pd
 import pytest
 
 from tests.support import command
+from tl_bandit_envs import minimax_rate
 from tl_bandit_lab import Study, compare, load_results
-from tl_bandit_lab.paper.claims import judge_claims
-from tl_bandit_lab.paper.reproduction import paper_plan
 from tl_bandit_lab.results.intervals import ratio_interval
-from tl_bandit_lab.running.runner import run_plan
 
 TEXT = """title = "Größe"
 trials = 3
@@ -98,16 +96,10 @@ def test_ratio_intervals_cover_the_true_ratio():
     assert np.mean(covered) == pytest.approx(0.95, abs=0.02)
 
 
-def test_the_reproduction_has_every_panel_and_judges_each_claim(tmp_path):
-    plan = paper_plan(trials=2)
-    assert [panel.name[:2] for panel in plan.panels[:12]] == [figure + part for figure in "1234" for part in "abc"]
-    assert paper_plan().trials == 200
-    results = run_plan(plan, workers=2, progress=False, out=tmp_path)
-    claims, trials = judge_claims(results), results.trials
-    falling = trials[trials.env.str.startswith("3a") & (trials.agent == "Algorithm 1")]
-    steps = -np.diff(falling.regret.to_numpy().reshape(-1, 2), axis=0)
-    lows = steps.mean(axis=1) - 12.7062 * np.ptp(steps, axis=1) / 2  # Student's t with one degree of freedom
-    assert (claims.low[1], claims.holds[1]) == (pytest.approx(lows.min(), rel=1e-4), lows.min() > 0)
-    run = command("reproduce", "--trials", 2, "--out", tmp_path)
-    assert all(claim in run.stdout for claim in claims.claim)
-    assert {path.stem for path in tmp_path.glob("*.png")} == {"figure-1", "figure-2", "figure-3", "figure-4", "extras"}
+def test_the_rate_follows_the_source_policy():
+    env = {"horizon": 50, "source_policy": [0.1, 0.9], "show_rate": True, "sweep": {"n_source": [100, 9000]}}
+    lines = Study(env, "uniform", trials=2).run(workers=1).plot().axes[0].lines
+    low, high = lines[-1].get_ydata()
+    assert high / low == pytest.approx(minimax_rate(50, 9000, kappa=0.2) / minimax_rate(50, 100, kappa=0.2))
+    with pytest.raises(ValueError, match="kappa are known"):
+        Study(env | {"source_policy": lambda x: np.hstack([x[:, :1], 1 - x[:, :1]])}, "uniform")
