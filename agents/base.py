@@ -10,6 +10,7 @@ from typing import Any, ClassVar, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from agents.registry import AGENTS, agent_class
 from agents.saving import storage
 from tl_bandit_envs import Task, checks
 from tl_bandit_envs.checks import MAX_REWARD
@@ -29,6 +30,8 @@ class Agent(ABC):
     """
 
     suits: ClassVar[tuple[str, ...]] = ("continuous", "tabular")
+
+    _narrow: ClassVar[bool] = False  # it cuts every axis, which is hopeless with many
 
     _keywords: dict[str, Any]
 
@@ -66,6 +69,8 @@ class Agent(ABC):
         kind = "continuous" if task.n_states is None else "tabular"
         if kind not in cls.suits:
             raise ValueError(f"{cls.__name__} needs {' or '.join(cls.suits)} contexts, but this task is {kind}")
+        if cls._narrow:
+            refuse_wide(cls.__name__, task)
 
     @classmethod
     def _revision(cls, task: Task) -> int:
@@ -179,6 +184,14 @@ class Agent(ABC):
         if type(reward) is not float or not -MAX_REWARD <= reward <= MAX_REWARD:
             reward = _checked_reward(reward)
         return self._checked_context(context), arm, reward
+
+
+def refuse_wide(agent: str, task: Task) -> None:
+    if (task.dim or 1) > checks.MAX_NARROW_DIM:
+        classes = {each: agent_class(each) for each in AGENTS if each not in ("doubling", "vw")}  # those two depend
+        able = ", ".join(each for each, cls in classes.items() if "continuous" in cls.suits and not cls._narrow)
+        limit = f"at most {checks.MAX_NARROW_DIM} columns, but this task has {task.dim}"
+        raise ValueError(f"{agent} takes {limit}. These take more: {able}")
 
 
 def noise_level(task: Task, given: float | None) -> float:

@@ -200,7 +200,28 @@ def reading():
 
         plain, ours, tenfold = best_times(lambda: pd.read_csv(small), read(small), read(large), repeats=2)
     yield "read_log / pandas.read_csv, a million rows", ours / plain, "<=", 3
-    yield "read_log, ten million rows / one million", tenfold / ours, "<=", 13
+    yield "read_log, ten million rows / one million", tenfold / ours, "<=", 12
+
+
+def wide_reading():
+    import pandas as pd
+
+    rng, n = np.random.default_rng(0), 1_000_000
+    columns = {f"x{i}": rng.normal(50, 15, n // 10).round(2) for i in range(15)}
+    columns |= {f"c{i}": rng.choice(["north", "south", "east"], n // 10) for i in range(3)}
+    frame = pd.DataFrame(columns | {"drug": rng.choice(["A", "B"], n // 10), "gain": rng.random(n // 10).round(3)})
+    header, body = frame.to_csv(index=False).split("\n", 1)
+    with tempfile.TemporaryDirectory() as folder:
+        for name, stray in (("clean", ""), ("with a NULL", "NULL," + body.split("\n")[0].split(",", 1)[1] + "\n")):
+            (path := Path(folder, "log.csv")).write_text(f"{header}\n{body * 5}{stray}{body * 5}")
+            calls = (
+                f"__import__('pandas').read_csv({str(path)!r})",
+                f"read_log({str(path)!r}, {list(columns)}, 'drug', 'gain', missing='drop')",
+            )
+            plain, ours = best_times(*(lambda call=call: eval(call) for call in calls), repeats=2)
+            yield f"read_log / pandas.read_csv, 20 columns, {name}: time", ours / plain, "<=", 2
+            plain, ours = (after - before for before, after in map(peak_megabytes, calls))
+            yield f"read_log / pandas.read_csv, 20 columns, {name}: memory", ours / plain, "<=", 2
 
 
 def auto():
@@ -248,7 +269,8 @@ def auto():
 
 
 BENCHMARKS = {
-    function.__name__: function for function in (core, scaling, vector, vowpal_wabbit, workers, store, reading, auto)
+    function.__name__: function
+    for function in (core, scaling, vector, vowpal_wabbit, workers, store, reading, wide_reading, auto)
 }
 
 if __name__ == "__main__":

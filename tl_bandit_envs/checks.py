@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 MAX_ARMS = 1_000
-MAX_DIM = 50
+MAX_DIM = 500
+MAX_NARROW_DIM = 50  # for the paper's problems, and for agents that cut every axis
 MAX_STATES = 1_000_000
 MAX_HORIZON = 100_000_000
 MAX_SOURCE_ROWS = 50_000_000

@@ -1,8 +1,8 @@
 """All that `tl_bandit_lab` may use beyond the public names, `checks` and `extras`. It is not public."""
 
 from tl_bandit_envs.data.assignment import arm_scores
-from tl_bandit_envs.data.encoder import MISSING_POLICIES
-from tl_bandit_envs.data.text import to_utf8
+from tl_bandit_envs.data.columns.encoder import MISSING_POLICIES
+from tl_bandit_envs.data.formats.text import to_utf8
 from tl_bandit_envs.episode import Block
 from tl_bandit_envs.log import read_population
 from tl_bandit_envs.problems.base import BANDIT_ENV, BaseProblem

@@ -1,25 +1,28 @@
 """A user's own log, from a spreadsheet to a SourceData."""
 
-import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from tl_bandit_envs import checks
-from tl_bandit_envs.data.encoder import Encoder, column_list, refuse_missing
+from tl_bandit_envs.data.columns.encoder import Encoder, refuse_missing
 from tl_bandit_envs.task import SourceData, Task
 
 
 @dataclass(frozen=True, eq=False)
 class Log:
-    """What `read_log` returns. Arm k is `arm_names[k]`, and `dropped` counts the rows left out as incomplete."""
+    """What `read_log` returns. Arm k is `arm_names[k]`, and `dropped` counts the rows left out as incomplete.
+
+    `types` gives each column's "type" and the reader's "guess", and `notes` what it guessed about the file.
+    """
 
     source: SourceData
     arm_names: list[str]
     encoder: Encoder
     dropped: int
+    types: dict[str, dict[str, str]] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
 
     def encode(self, rows: Any, *, decimal: str | None = None, encoding: str | None = None) -> np.ndarray:
         """Raw rows as an (n, dim) array of contexts."""
@@ -53,43 +56,33 @@ def read_log(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    numeric: Sequence[str] | None = None,
+    dayfirst: bool | None = None,
 ) -> Log:
-    """Read a log from a CSV, TSV, Parquet or Excel file, or from a DataFrame.
+    """Read a log from a file or a DataFrame. docs/real-data.md lists the formats, and what is guessed.
 
     Args:
         context, arm, reward, propensity: the names of those columns.
         cost: the reward column holds costs. They are negated, so give `update` negated costs too.
         missing: "refuse" rows with missing values, "drop" them, or "fill" contexts with the median or the commonest
             category. An arm or a reward is never made up: "fill" drops those rows.
-        categorical: context columns to read as categories whatever they hold.
+        categorical, numeric: context columns to read as categories, or as numbers, whatever they look like.
         arm_names: all the arms in order, including any that the log never pulled.
         columns: names for all the columns of a file with no header.
         decimal, encoding, sheet: for files that leave these in doubt.
+        dayfirst: whether 01/02/2024 is the first of February, where no other date shows it.
     """
-    from tl_bandit_envs.data.records import Schema
+    from tl_bandit_envs.data.columns.records import Schema
 
     if arm is None or reward is None:
         raise TypeError("arm and reward must name columns")
     options = {"columns": columns, "decimal": decimal, "encoding": encoding, "sheet": sheet}
-    schema = Schema(context, arm, reward, propensity, cost, missing, categorical, arm_names, file_options=options)
+    roles = context, arm, reward, propensity, cost, missing, categorical, arm_names
+    schema = Schema(*roles, numeric=numeric, dayfirst=dayfirst, file_options=options)
     table = schema.read(data)
     encoder, names, (records,) = schema.convert([table])
-    _warn_of_extremes(records.rewards, reward)
-    # The contexts and arms are new and checked. The other columns may still be the caller's own arrays.
-    copies = {
-        name: np.array(column) for name in ("rewards", "propensities") if (column := getattr(records, name)) is not None
-    }
-    checks.integer("source rows × dim", records.contexts.size, 0, checks.MAX_SOURCE_CELLS)
-    source = SourceData.__new__(SourceData)._adopt(**records._asdict() | copies)
-    return Log(source, names, encoder, len(table) - len(records.arms))
-
-
-def _warn_of_extremes(rewards: np.ndarray, column: str) -> None:
-    low, high = np.quantile(rewards[:: 1 + len(rewards) // 20_000], [0.01, 0.99])
-    for extreme in (rewards.min(), rewards.max()):
-        if high > low and not low - 20 * (high - low) <= extreme <= high + 20 * (high - low):
-            found = f"column {column!r} has a value of size {abs(extreme):g}, far beyond the rest"
-            warnings.warn(f"{found}. If it is a code or a slip, remove it: agents go by means", stacklevel=3)
+    source = SourceData.__new__(SourceData)._adopt(**records._asdict())
+    return Log(source, names, encoder, len(table) - len(records.arms), schema.types, list(table.notes))
 
 
 def reward_scale(rewards: np.ndarray) -> float:
@@ -99,15 +92,13 @@ def reward_scale(rewards: np.ndarray) -> float:
 
 def read_population(encoder: Encoder, data: Any, *, missing: str, columns: Any = None, **reading: Any) -> np.ndarray:
     """The contexts of another population's complete rows."""
-    from tl_bandit_envs.data.sources import read_table
+    from tl_bandit_envs.data.columns.records import column_list
 
-    table = read_table(
-        data, encoder.columns, encoder._text_columns, columns=column_list("columns", columns) or None, **reading
-    )
-    target = encoder._read(table)
+    table = encoder._table(data, columns=column_list("columns", columns) or None, **reading)
+    values = encoder._read(table)
     if missing == "refuse":
-        refuse_missing(table, dict(zip(encoder.columns, target.T, strict=True)), 'pass missing="drop" or "fill"')
-    target = target[~np.isnan(target).any(axis=1)]
-    if not len(target):
+        refuse_missing(table, dict(zip(encoder.columns, values, strict=True)), 'pass missing="drop" or "fill"')
+    complete = np.flatnonzero(~np.isnan(sum(values)) | encoder._fills)
+    if not len(complete):
         raise ValueError(f"{table.name} has no complete row")
-    return target
+    return encoder._place(values, complete)

@@ -1,6 +1,6 @@
 """All that an agent may know: the sizes of its problem, the source log, and any known constants."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tl_bandit_envs import checks
-from tl_bandit_envs.data.encoder import Encoder
+from tl_bandit_envs.data.columns.encoder import Encoder
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -116,6 +116,8 @@ class Task:
         gamma: γ, the transfer exponent. The larger, the worse the source covers the target.
         kappa: κ, the exploration coefficient: K times the source policy's least probability.
         reward_scale: about how wide a range the rewards span. Agents' default constants are in these units.
+        categories: {axis: count} for the coordinates that are unordered categories. Category i lies at
+            (i + 0.5) / count. By default, the encoder's.
         arm_names, encoder: from `read_log`. Agents do not use them, but save them.
     """
 
@@ -132,6 +134,7 @@ class Task:
     reward_scale: float
     arm_names: list[str] | None
     encoder: Encoder | None
+    categories: dict[int, int]
 
     def __init__(
         self,
@@ -149,6 +152,7 @@ class Task:
         reward_scale: float = 1.0,
         arm_names: Sequence[str] | None = None,
         encoder: Encoder | dict[str, Any] | None = None,
+        categories: Mapping[int, int] | None = None,
     ) -> None:
         if (dim is None) == (n_states is None):
             raise ValueError("give either dim (contexts in [0, 1]^dim) or n_states (tabular contexts)")
@@ -172,7 +176,17 @@ class Task:
             raise ValueError(f"arm_names has {len(self.arm_names)} names, but n_arms is {self.n_arms}")
         if self.encoder is not None and len(getattr(self.encoder, "columns", ())) != self.dim:
             raise ValueError(f"encoder must be a log's encoder with dim={self.dim} columns")
+        given = categories if categories is not None else self.encoder.categories if self.encoder else {}
+        vars(self)["categories"] = self._checked_categories(given)
         vars(self)["source"] = self._fitting(source)
+
+    def _checked_categories(self, given: Any) -> dict[int, int]:
+        if not isinstance(given, Mapping):
+            raise TypeError(f"categories must be a dict from axes to counts, such as {{0: 3}}; got {given!r}")
+        if given and self.dim is None:
+            raise ValueError("categories is for a task with dim: states are categories already")
+        axes = {checks.integer("an axis of categories", axis, 0, (self.dim or 1) - 1): n for axis, n in given.items()}
+        return {axis: checks.integer(f"categories[{axis}]", axes[axis], 1, checks.MAX_STATES) for axis in sorted(axes)}
 
     def _fitting(self, source: SourceData | None) -> SourceData:
         if source is not None and not isinstance(source, SourceData):

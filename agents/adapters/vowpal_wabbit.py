@@ -4,6 +4,7 @@ import numpy as np
 
 from agents.adapters.base import Adapter, sample
 from agents.adapters.splines import Splines
+from agents.base import refuse_wide
 from tl_bandit_envs import Task, checks
 from tl_bandit_envs.extras import require
 
@@ -40,6 +41,8 @@ class VowpalWabbit(Adapter):
     ) -> None:
         super().__init__(task, seed=seed, use_source=use_source)
         source = self.task.source
+        if order != 1:
+            refuse_wide("VowpalWabbit, unless order=1,", task)
         self._splines = None if task.dim is None else Splines(task.dim, grid, order)
         self._weighted = checks.flag("weighted", weighted) and exploration == "epsilon"
         # SquareCB sets the probability of every arm but the last to 1, so any other would give that arm more weight.

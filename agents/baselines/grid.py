@@ -129,7 +129,7 @@ class UCB(_GridAgent):
 class EpsilonGreedy(_GridAgent):
     """A random arm with probability `epsilon`, else the cell's best mean. The grid has `bins` cells an axis."""
 
-    _draws_a_round = 2
+    _draws_a_round, _narrow = 2, True
 
     def __init__(
         self,
@@ -146,6 +146,8 @@ class EpsilonGreedy(_GridAgent):
 
 class Thompson(_GridAgent):
     """Gaussian Thompson sampling in each cell, from a flat prior. The grid has `bins` cells an axis."""
+
+    _narrow = True
 
     def __init__(
         self,

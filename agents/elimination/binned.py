@@ -42,6 +42,7 @@ class BinnedAgent(EliminationAgent):
     """A subclass supplies four kernels, with the signatures of those in `minimax.py`, and calls `_plant`."""
 
     suits = ("continuous",)
+    _narrow = True
     _find_leaf, _choose = Direct(find_leaf), Direct(choose)
     _open_bin: ClassVar[Direct]
     _open_child: ClassVar[Direct]

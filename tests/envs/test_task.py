@@ -43,7 +43,7 @@ def test_bad_source_is_refused(change, message):
     [
         ({"n_arms": 2}, "count from 0, not from 1"),
         ({"dim": 3}, r"shape \(n, 3\)"),
-        ({"dim": 51}, "between 1 and 50"),
+        ({"dim": 501}, "between 1 and 500"),
         ({"n_states": 4}, "either dim"),
         ({"beta": 0}, r"beta must be in \(0, 1\]"),
         ({"source": GOOD}, "must be a SourceData"),

@@ -1,1 +1,1 @@
-"""Users' files: reading and encoding. pandas is imported only when they are used."""
+"""Users' tables. `formats` turns bytes into a Table, and `columns` a Table into contexts, arms and rewards."""

@@ -1,21 +1,83 @@
 """What one cell means: a number, a name, or nothing."""
 
+import functools
 import math
 import re
 import unicodedata
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
-MISSING = frozenset({"", "?", "na", "n/a", "nan", "null", "#n/a", "<na>"})
-MISSING_NUMBER = MISSING | {"none", "-", "--", "–", "—", ".", "n.a."}
-YES_NO = dict.fromkeys(("yes", "y", "true", "t"), 1.0) | dict.fromkeys(("no", "n", "false", "f"), 0.0)
-
-_SPELLINGS = {
-    decimal: re.compile(
-        rf"[+-]?(?:(?:[1-9]\d{{0,2}}(?:[{grouping}' ]\d{{3}})+|\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?"
-    )
-    for decimal, grouping in (".,", ",.")
+FIRST_MISSING = frozenset({"", "?", "na", "n/a", "nan", "null", "#n/a", "<na>"})  # all that format 1's encoders know
+DASHES = frozenset({"-", "--", "---", "–", "—"})
+MISSING = FIRST_MISSING | {
+    *(".", "..", "\\n", "n.a.", "#na", "nat", "(null)", "<null>", "[null]", "(blank)"),
+    *("#null!", "#value!", "#div/0!", "#ref!", "#num!", "#name?", "#nv"),
 }
+# Among names, these may be names.
+MISSING_NUMBER = MISSING | DASHES | {"none", "nil", "missing", "unknown", "undefined", "n.d.", "nd", "not available"}
+TOTAL = re.compile(
+    r"(grand |sub-? ?)?totals?\b.{0,20}|(sum|summe|gesamt\w*|totaal|totale|average|mean|overall):?", re.I
+)
+
+_DIGITS = {
+    mark: re.compile(
+        rf"(?:(?:[1-9]\d{{0,2}}(?:[{other}' ]\d{{3}})+|[1-9]\d?(?:[{other}]\d\d)+[{other}]\d{{3}}|\d+)"  # India's too
+        rf"(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][+-]?\d+)?",
+        re.ASCII,
+    )
+    for mark, other in (".,", ",.")
+}
+_MONEY = r"(?:US|CA?|AU?|NZ|HK|R)?\$|[€£¥₹₩₽₺₪]|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|SEK|NOK|DKK|PLN|BRL|MXN|kr\.?|zł"
+_UNITS = (
+    r"%|[kmµμn]?g|[kcm]?m|lbs?|oz|ft|mi|[md]?[lL]|mmHg|bpm|[kM]?Wh?|[KMGT]B|kcal|°[CF]?|[mµμn]?(?:g|mol)/[md]?[lL]"
+    r"|ms|s|secs?|seconds?|mins?|minutes?|h|hrs?|hours?|days?|weeks?|months?|yrs?|years?"
+)
+_PARTS = re.compile(
+    rf"(?P<bound>[<>]=?|[≤≥])? ?(?P<before>[-+(]?) ?(?P<money>{_MONEY})? ?(?P<inside>[-+(]?) ?"
+    rf"(?P<digits>[.,]?\d[\d.,' ]*?(?:[eE][+-]?\d+)?) ?(?P<unit>{_MONEY}|{_UNITS})? ?(?P<after>[-+)]?)",
+    re.ASCII,
+)
+_LOOKALIKES = str.maketrans({"−": "-", "–": "-", "’": "'", "\u200b": None, "\u200e": None, "\ufeff": None})
+
+
+class Spelling(NamedTuple):
+    """A number as written: its digits with their marks, and what stands around them."""
+
+    digits: str
+    factor: float  # its sign, over 100 for a percentage
+    unit: str
+    bound: str  # "<" or ">" if it gives only a limit
+
+    def value(self, decimal: str) -> float | None:
+        if not _DIGITS[decimal].fullmatch(self.digits):
+            return None
+        return self.factor * float(re.sub(rf"[^\deE{decimal}+-]", "", self.digits).replace(",", "."))
+
+
+def spelling(text: str) -> Spelling | None:
+    """Grouping, money, common units, and accountants' minus signs are understood."""
+    found = len(text) < 100 and _PARTS.fullmatch(" ".join(unguarded(text).translate(_LOOKALIKES).split()))
+    if not found or (found["money"] and found["unit"]):
+        return None
+    signs = found["before"] + found["inside"] + "|" + found["after"]
+    if signs not in ("|", "+|", "-|", "(|)", "|-", "|+"):
+        return None
+    unit, bound = found["money"] or found["unit"] or "", found["bound"] or (">" if signs == "|+" else "")
+    factor = (-1 if "-" in signs or "(" in signs else 1) * (0.01 if unit == "%" else 1)
+    unit = unit.removesuffix("s") if len(unit) > 2 else unit
+    return Spelling(found["digits"], factor, unit, bound[:1].replace("≤", "<").replace("≥", ">"))
+
+
+def number(text: str, decimal: str) -> float | None:
+    found = spelling(text)
+    return None if found is None or found.bound else found.value(decimal)
+
+
+def unguarded(text: str) -> str:
+    """Without the marks that keep a cell from being read as a formula or a number: '=x and ="007"."""
+    if text[:2] in ("'=", "'+", "'-", "'@"):
+        return text[1:]
+    return text[2:-1] if text.startswith('="') and text.endswith('"') else text
 
 
 def tidy(cell: Any) -> str:
@@ -23,24 +85,20 @@ def tidy(cell: Any) -> str:
     if isinstance(cell, Real) and not isinstance(cell, bool):
         return "" if math.isnan(cell) else str(cell).removesuffix(".0")
     text = " ".join(unicodedata.normalize("NFC", str(cell)).replace("\u200b", "").replace("\ufeff", "").split())
-    return re.sub(r"^([+-]?\d+)[.,]00?$", r"\1", text)
+    return re.sub(r"^([+-]?\d+)[.,]00?$", r"\1", unguarded(text))
 
 
 def key(cell: Any) -> str:
-    """Equal for cells that differ only in case, spacing, or the way a number is written."""
+    """Equal for cells that differ only in case, spacing, a closing full stop, or the way a number is written."""
     text = tidy(cell)
     plain_decimal = re.fullmatch(r"[+-]?\d*[.,]\d+", text) and not re.search(r"[1-9]\d*,\d{3}$", text)
-    return tidy(float(text.replace(",", "."))) if plain_decimal else text.casefold()
+    if plain_decimal:
+        return tidy(float(text.replace(",", ".")))
+    return text.casefold() if text.casefold() in MISSING else text.casefold().rstrip(".,;") or text
 
 
-def number(cell: Any, decimal: str) -> float | None:
-    """The cell's value with that decimal mark, or None. Grouping, a currency sign and % are understood."""
-    if isinstance(cell, Real):
-        return float(cell)
-    text = " ".join(str(cell).replace("−", "-").replace("’", "'").split())
-    text = re.sub(r" ?[$€£¥] ?", "", text, count=1)
-    digits = text.removesuffix("%").rstrip()
-    if not _SPELLINGS[decimal].fullmatch(digits):
-        return None
-    value = float(re.sub(rf"[^\deE{decimal}+-]", "", digits).replace(",", "."))
-    return value if digits == text else value / 100
+@functools.lru_cache(maxsize=4096)
+def loose_key(text: str) -> str:
+    """Also equal once a program has rewritten the numbers inside: 02139 as 2139, or (0, 30] as (0.0, 30.0]."""
+    text = re.sub(r"(?<![\d.])0+(?=\d)", "", key(text))
+    return re.sub(r"(?<=\d)\.0+\b|(\.\d*[1-9])0+\b", lambda found: found[1] or "", text).replace(" ", "")

@@ -1,114 +1,142 @@
-"""The wanted columns of a table, as numbers or as names."""
+"""The wanted columns of a table, before anyone has said what they mean."""
 
-import re
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+import datetime
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tl_bandit_envs import checks
-from tl_bandit_envs.data import cells
+_DAY = np.timedelta64(1, "D")
 
 
-@dataclass(frozen=True)
-class Table:
-    """`frame`'s index is each row's place in the original, from which `line_of` gives its number there."""
+@dataclass(frozen=True, eq=False)
+class Column:
+    """Cells that came as numbers are kept apart from the rest, so that one odd cell does not slow a million others."""
 
-    name: str
-    frame: pd.DataFrame
-    line_of: Callable[[int], Any]
-    unit: str = "line"
-    decimal: str | None = None  # if the user or the file has settled it
+    numbers: np.ndarray | None = None  # NaN where a cell is empty or not a number
+    codes: np.ndarray | None = None  # each row's place in `others`, or -1
+    others: list[Any] = field(default_factory=list)
+    ordered: bool = False  # `others` are the categories in their author's order
+    timed: bool = False  # `numbers` are days since 1970
+
+    @classmethod
+    def of(cls, series: pd.Series) -> "Column":
+        if isinstance(series.dtype, pd.CategoricalDtype):
+            others = list(map(_plain, series.cat.categories))
+            return cls(None, series.cat.codes.to_numpy(np.intp), others, ordered=bool(series.cat.ordered))
+        if series.dtype.kind == "M":
+            return cls(days_since_1970(series), timed=True)
+        if series.dtype.kind == "m":
+            return cls((series / _DAY).to_numpy(np.float64, na_value=np.nan))
+        if series.dtype.kind in "iuf":
+            as_it_is = isinstance(series.dtype, np.dtype)
+            return cls(series.to_numpy() if as_it_is else series.to_numpy(np.float64, na_value=np.nan))
+        try:
+            codes, found = pd.factorize(series)
+        except TypeError:  # lists and the like
+            codes, found = pd.factorize(series.map(str, na_action="ignore"))
+        others = found.tolist()
+        return cls(
+            None, codes.astype(np.int32), others if found.inferred_type == "string" else list(map(_plain, others))
+        )
+
+    @classmethod
+    def joined(cls, parts: Sequence["Column"], lengths: Sequence[int]) -> "Column":
+        if len(parts) == 1:
+            return parts[0]
+        numbers, codes, others = None, None, []
+        if any(part.numbers is not None for part in parts):
+            sized = zip(parts, lengths, strict=True)
+            numbers = np.concatenate(
+                [np.full(n, np.nan) if part.numbers is None else part.numbers for part, n in sized]
+            )
+        if numbers is None or any(part.others for part in parts):
+            places, found = pd.factorize(np.array([cell for part in parts for cell in part.others], object))
+            codes, others, start, first = np.full(sum(lengths), -1, np.int32), found.tolist(), 0, 0
+            for part, n in zip(parts, lengths, strict=True):
+                if part.codes is not None:
+                    codes[start : start + n] = np.append(places[first : first + len(part.others)], -1)[part.codes]
+                start, first = start + n, first + len(part.others)
+        return cls(numbers, codes, others)
+
+    def only(self, rows: np.ndarray) -> "Column":
+        numbers, codes = (None if part is None else part[rows] for part in (self.numbers, self.codes))
+        return replace(self, numbers=numbers, codes=codes)
 
     @cached_property
-    def _distinct(self) -> dict[str, tuple[np.ndarray, list[Any]]]:
-        return {}
+    def used(self) -> tuple[np.ndarray, list[Any]]:
+        """`codes` and `others`, less those that no row has."""
+        if self.codes is None:
+            return np.empty(0, np.int32), []
+        present = np.zeros(len(self.others) + 1, bool)
+        present[self.codes] = True
+        present = present[:-1]
+        if present.all():
+            return self.codes, self.others
+        return np.append(present.cumsum() - 1, -1)[self.codes], [self.others[i] for i in np.flatnonzero(present)]
+
+    @cached_property
+    def distinct(self) -> tuple[np.ndarray, list[Any]]:
+        """Each row's number among all the distinct cells, and those cells. The last is "", for empty ones."""
+        codes, found = self.used
+        if self.numbers is not None:
+            own, values = pd.factorize(self.numbers)
+            codes = own if self.codes is None else np.where(own >= 0, own + len(found), codes)
+            # Single precision must be spelt as such: 0.1, and not 0.10000000149.
+            shown = list(values) if values.dtype == np.float32 else values.tolist()
+            found = found + (list(map(spelt_time, shown)) if self.timed else shown)
+        return np.where(codes < 0, len(found), codes) if codes.min(initial=0) < 0 else codes, [*found, ""]
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    name: str
+    columns: dict[str, Column]
+    places: Any  # each row's line in the file, or its label in the frame
+    unit: str = "line"
+    delimiter: str = ""
+    decimal: str | None = None  # as the user gave it
+    shown_decimal: str | None = None  # as the file's other numbers show it
+    notes: tuple[str, ...] = ()  # what the reader guessed or left out
+    costs: tuple[str, ...] = ()  # the columns that the format defines as costs
 
     def __len__(self) -> int:
-        return len(self.frame)
+        return len(self.places)
 
     def only(self, rows: np.ndarray) -> "Table":
-        return self if rows.all() else replace(self, frame=self.frame[rows])
+        if rows.all():
+            return self
+        columns = {name: column.only(rows) for name, column in self.columns.items()}
+        return replace(self, columns=columns, places=self.places[rows])
 
     def where(self, rows: np.ndarray, limit: int = 5) -> str:
         """The first lines of a mask, for a message."""
-        places = self.frame.index[np.flatnonzero(rows)[:limit]]
+        places = self.places[np.flatnonzero(rows)[:limit]]
         more = ", ..." if rows.sum() > limit > 1 else ""
-        return f"{self.unit}{'s' * (len(places) > 1)} {', '.join(str(self.line_of(p)) for p in places)}{more}"
-
-    def distinct(self, column: str) -> tuple[np.ndarray, list[Any]]:
-        """Each row's number among the column's distinct cells, and those cells. The last is "", for empty ones."""
-        if column not in self._distinct:
-            series = self.frame[column]
-            if isinstance(series.dtype, pd.CategoricalDtype):  # already numbered
-                codes, found = series.cat.codes.to_numpy(np.intp), series.cat.categories
-            else:
-                codes, found = pd.factorize(series)
-            codes[codes < 0] = len(found)
-            if not (used := np.bincount(codes, minlength=len(found))[: len(found)] > 0).all():
-                codes, found = np.append(used.cumsum() - 1, used.sum())[codes], found[used]
-            self._distinct[column] = codes, [*found.tolist(), ""]
-        return self._distinct[column]
-
-    def numbers(self, column: str) -> np.ndarray:
-        """The column with NaN where it is missing. Yes and no are 1 and 0."""
-        values = self.numbers_if_numeric(column, required=True)
-        assert values is not None
-        return values
-
-    def numbers_if_numeric(self, column: str, required: bool = False) -> np.ndarray | None:
-        """None for a column of names. One that is mostly numbers must be all numbers."""
-        series = self.frame[column]
-        if series.dtype.kind in "mM":
-            raise ValueError(f"column {column!r} of {self.name} holds dates or times; turn them into numbers first")
-        if series.dtype.kind in "biuf":
-            values = series.to_numpy() if series.dtype == np.float64 else series.to_numpy(np.float64, na_value=np.nan)
-        else:
-            codes, found = self.distinct(column)
-            parsed = self._parse(column, codes, found)
-            values = np.array(parsed, np.float64)[codes]
-            if None in parsed:
-                wrong = np.array([value is None for value in parsed])[codes]
-                if not required and wrong.sum() > np.isfinite(values).sum():
-                    return None
-                advice = (
-                    ""
-                    if required
-                    else f". Mend or remove that row. If the column holds categories, pass categorical=[{column!r}]"
-                )
-                cell = found[codes[wrong.argmax()]]
-                raise ValueError(
-                    f"column {column!r} of {self.name} should hold numbers, "
-                    f"but {self.where(wrong, 1)} has {cell!r}{advice}"
-                )
-        if (huge := (values > checks.MAX_REWARD) | (values < -checks.MAX_REWARD)).any():
-            raise ValueError(f"column {column!r} of {self.name} is infinite or past 1e100 at {self.where(huge)}")
-        return values
-
-    def _parse(self, column: str, codes: np.ndarray, found: list[Any]) -> list[float | None]:
-        words = [str(cell).strip().casefold() for cell in found]
-        if set(words) <= cells.YES_NO.keys() | cells.MISSING | {"0", "1", "0.0", "1.0"}:
-            return [np.nan if w in cells.MISSING else cells.YES_NO.get(w, float(w[0] == "1")) for w in words]
-        units = {re.sub(r"[^%$€£¥]", "", word) for word in words if cells.number(word, ".") or cells.number(word, ",")}
-        if len(units - {""}) > 1 or units == {"", "%"}:
-            raise ValueError(f"column {column!r} of {self.name} mixes units: {sorted(u or 'none' for u in units)}")
-        point, comma = (
-            [
-                np.nan if word in cells.MISSING_NUMBER else cells.number(cell, mark)
-                for word, cell in zip(words, found, strict=True)
-            ]
-            for mark in (self.decimal or ".", self.decimal or ",")
-        )
-        if point.count(None) != comma.count(None):
-            return min(point, comma, key=lambda reading: reading.count(None))
-        for code, (first, second) in enumerate(zip(point, comma, strict=True)):
-            if first is not None and second is not None and abs(first - second) > 0 and "," in words[code]:
-                raise ambiguous_number(self.name, f"{found[code]!r} at {self.where(codes == code, 1)}")
-        return point
+        return f"{self.unit}{'s' * (len(places) > 1)} {', '.join(map(str, places))}{more}"
 
 
-def ambiguous_number(source: str, cell: str) -> ValueError:
-    return ValueError(f'in {source}, {cell} may have a decimal mark or a thousands mark; pass decimal="." or ","')
+def days_since_1970(times: Any) -> np.ndarray:
+    """In UTC. Times with no zone count as UTC."""
+    plain = pd.DatetimeIndex(pd.to_datetime(times, utc=True)).tz_localize(None).as_unit("us")
+    return (plain.to_numpy() - np.datetime64(0, "us")) / _DAY
+
+
+def spelt_time(days: float) -> str:
+    return str(np.datetime64(round(days * 86_400), "s")).replace("T", " ").removesuffix(" 00:00:00")
+
+
+def _plain(cell: Any) -> Any:
+    """Text, a number or a boolean."""
+    if isinstance(cell, bytes):
+        try:
+            return cell.decode()
+        except UnicodeDecodeError:
+            return cell.decode("latin-1")  # SAS's usual
+    if isinstance(cell, datetime.timedelta):
+        return cell / datetime.timedelta(days=1)
+    return cell if isinstance(cell, str | Real) else str(cell)

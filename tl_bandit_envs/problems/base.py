@@ -38,6 +38,7 @@ class BaseProblem(ABC):
 
     keywords: ClassVar[tuple[str, ...]] = ("problem_seed",)
     file_keywords: ClassVar[tuple[str, ...]] = ()  # those that may be paths
+    _added_keywords: ClassVar[tuple[str, ...]] = ()  # since the first release: a trial's key has them only if set
     entry_point: ClassVar[str] = BANDIT_ENV  # the env that can run it
     problem_seed: int = 0
     outline: Task  # the task less its log, which is cheap to know
@@ -72,7 +73,7 @@ class Problem(BaseProblem):
 
     A subclass sets `n_arms` and `dim` (or `n_states`) and writes `mean_rewards`. It may also write `setup`,
     `target_contexts`, `source_contexts` and `source_probabilities`, state the facts `beta`, `holder_constant`,
-    `gamma` and `reward_scale`, and add its own names to `keywords`.
+    `gamma`, `reward_scale` and `categories`, and add its own names to `keywords`.
     """
 
     keywords: ClassVar[tuple[str, ...]] = (
@@ -95,6 +96,8 @@ class Problem(BaseProblem):
     holder_constant: Any = None
     gamma: Any = None
     reward_scale: float = 1.0
+    categories: Any = None  # as in Task
+    _max_dim: ClassVar[int] = checks.MAX_DIM
 
     def __init_subclass__(cls) -> None:
         hooks = ("target_contexts", "source_contexts", "source_probabilities")
@@ -112,6 +115,8 @@ class Problem(BaseProblem):
         self.kappa = checks.number("kappa", self.kappa, 0, 1)
         self.drift = checks.number("drift", self.drift, 0, 1e6)
         self.n_source = checks.integer("n_source", self.n_source, 0, checks.MAX_SOURCE_ROWS)
+        if self.dim is not None:
+            checks.integer("dim", self.dim, 1, self._max_dim)
         sizes = self._outline()
         self.n_arms, self.horizon, self.dim, self.n_states = (sizes.n_arms, sizes.horizon, sizes.dim, sizes.n_states)
         checks.integer("n_source × dim", self.n_source * (self.dim or 1), 0, checks.MAX_SOURCE_CELLS)
@@ -152,6 +157,10 @@ class Problem(BaseProblem):
             gamma=self.gamma,
             kappa=self.kappa,
             reward_scale=self.reward_scale,
+            # A subclass from before this fact may use the name for something of its own.
+            categories=self.categories
+            if isinstance(self.categories, dict) and all(type(each) is int for each in self.categories)
+            else None,
         )
 
     def _constant_policy(self) -> np.ndarray:

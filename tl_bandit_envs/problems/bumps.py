@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tl_bandit_envs import checks
 from tl_bandit_envs.problems.base import Problem
 from tl_bandit_envs.problems.geometry import sup_norm, thin_the_centre
 from tl_bandit_envs.problems.hashing import hashed_uniforms
@@ -17,6 +18,7 @@ class Bumps(Problem):
     """
 
     keywords = (*Problem.keywords, "dim", "beta", "gamma")
+    _max_dim = checks.MAX_NARROW_DIM
     dim = 2
     beta = 0.8
     gamma = 1.0

@@ -10,7 +10,7 @@ from tl_bandit_envs.data import cells
 from tl_bandit_envs.problems.base import BaseProblem, Rounds, Stream
 
 if TYPE_CHECKING:
-    from tl_bandit_envs.data.records import Records, Schema
+    from tl_bandit_envs.data.columns.records import Records, Schema
     from tl_bandit_envs.data.table import Table
 
 
@@ -19,8 +19,10 @@ class TableProblem(BaseProblem):
 
     keywords: ClassVar[tuple[str, ...]] = (
         *("data", "context", "target", "split", "source_values", "target_values", "split_at", "horizon", "n_source"),
-        *("missing", "categorical", "arm_names", "columns", "decimal", "encoding", "sheet", *BaseProblem.keywords),
+        *("missing", "categorical", "arm_names", "columns", "decimal", "encoding", "sheet", "numeric", "dayfirst"),
+        *BaseProblem.keywords,
     )
+    _added_keywords = ("numeric", "dayfirst")
     file_keywords = ("data", "target")
     data: Any = None
     context: Any = None
@@ -28,7 +30,7 @@ class TableProblem(BaseProblem):
     split: Any = None
     source_values: Any = None
     target_values: Any = None
-    split_at: float | None = None
+    split_at: Any = None
     horizon: int | None = None
     n_source: int | None = None
     missing = "refuse"
@@ -38,15 +40,20 @@ class TableProblem(BaseProblem):
     decimal: Any = None
     encoding: Any = None
     sheet: Any = None
+    numeric: Any = None
+    dayfirst: Any = None
 
     def _load(self, required: tuple[str, ...], **roles: Any) -> dict[str, Any]:
         """Read the rows into `_source` and `_target`, and give what a Task needs to know of them."""
-        from tl_bandit_envs.data.records import Schema
+        from tl_bandit_envs.data.columns.records import Schema
 
         if absent := [name for name in ("data", "context", *required) if getattr(self, name) is None]:
             raise TypeError(f"this env is made from a table, and needs {', '.join(f'{name}=' for name in absent)}")
         options = {name: getattr(self, name) for name in ("columns", "decimal", "encoding", "sheet")}
-        reading = {name: getattr(self, name) for name in ("context", "missing", "categorical", "arm_names")}
+        reading = {
+            name: getattr(self, name)
+            for name in ("context", "missing", "categorical", "arm_names", "numeric", "dayfirst")
+        }
         schema = Schema(**roles, **reading, file_options=options)
         encoder, names, records = schema.convert(self._tables(schema))
         self._source: Records | None = records[0] if len(records) == 2 else None
@@ -69,7 +76,7 @@ class TableProblem(BaseProblem):
             raise ValueError(f"{chosen[0]} needs split=, the column that it applies to")
         if self.split is None:
             tables = [schema.read(each) for each in (self.data, self.target) if each is not None]
-            if len(tables) == 2 and tables[0].frame.equals(tables[1].frame):
+            if len(tables) == 2 and _are_equal(*tables):
                 raise ValueError("data and target are the same table, so the log would give the target's rows away")
             return tables
         if self.target is not None or not chosen or ("split_at" in chosen and len(chosen) > 1):
@@ -84,10 +91,10 @@ class TableProblem(BaseProblem):
 
     def _split_rows(self, table: "Table", column: str) -> tuple[np.ndarray, np.ndarray]:
         if self.split_at is not None:
-            values, cut = table.numbers(column), checks.number("split_at", self.split_at, -checks.MAX_REWARD)
+            values, cut = self._values_and_cut(table, column)
             source, target, unknown = values < cut, values >= cut, np.isnan(values)
         else:
-            codes, found = table.distinct(column)
+            codes, found = table.columns[column].distinct
             keys = [cells.key(cell) for cell in found]
             listed = [_keys(column, values, keys) for values in (self.source_values, self.target_values)]
             if both := listed[0] & listed[1]:
@@ -101,6 +108,13 @@ class TableProblem(BaseProblem):
                 f'{table.name} has no {column!r} at {table.where(unknown)}. Mend that, or pass missing="drop"'
             )
         return source, target
+
+    def _values_and_cut(self, table: "Table", column: str) -> tuple[np.ndarray, float]:
+        from tl_bandit_envs.data.columns import kinds, times
+
+        if found := times.read_times(table, column, self.dayfirst):
+            return found.values, times.one_time("split_at", self.split_at, found.dayfirst)
+        return kinds.outcome(table, column).values, checks.number("split_at", self.split_at, -checks.MAX_REWARD)
 
     def _logged_rows(self, rng: np.random.Generator) -> np.ndarray:
         return np.sort(rng.permutation(len(self._source.arms) if self._source else 0)[: self._n_logged])
@@ -125,6 +139,11 @@ class _ShuffledPass:
     def __call__(self, n: int) -> Rounds:
         rows, self.rows = self.rows[:n], self.rows[n:]
         return self.problem._rounds(rows, self.rng.random(n))
+
+
+def _are_equal(first: "Table", second: "Table") -> bool:
+    pairs = ((column.distinct, second.columns[name].distinct) for name, column in first.columns.items())
+    return len(first) == len(second) and all(np.array_equal(a[0], b[0]) and a[1] == b[1] for a, b in pairs)
 
 
 def _keys(column: str, values: Any, present: list[str]) -> set[str]:

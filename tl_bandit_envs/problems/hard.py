@@ -24,6 +24,7 @@ class Hard(Problem):
     """
 
     keywords = (*Problem.keywords, "dim", "beta", "gamma", "alpha", "scale")
+    _max_dim = checks.MAX_NARROW_DIM
     dim = 2
     beta = 0.8
     gamma = 1.0

@@ -12,18 +12,18 @@ from tl_bandit_envs import Log, read_log
 from tl_bandit_envs.for_lab import MISSING_POLICIES, read_population
 from tl_bandit_lab.cli.common import add_command, check_plot_path
 from tl_bandit_lab.evaluation.coverage import THIN, estimate_coverage, estimate_kappa
-from tl_bandit_lab.results.tables import aligned
+from tl_bandit_lab.results.tables import aligned, printable
 
 _EXAMPLES = """log.csv --context age,weight --arm drug --reward recovered
 log.xlsx --context age,weight --arm drug --reward days --cost --target new_patients.csv --json"""
-_FILE_OPTIONS = ("columns", "decimal", "encoding", "sheet")
+_FILE_OPTIONS = ("columns", "decimal", "encoding", "sheet", "numeric", "dayfirst")
 _KEYWORDS = ("context", "arm", "reward", "propensity", "cost", "missing", "categorical", "arm_names", *_FILE_OPTIONS)
 
 
 def add_parser(commands: Any) -> None:
     parser = add_command(commands, "inspect", "describe a log: its arms, and how well it covers a target", _EXAMPLES)
     add = parser.add_argument
-    add("file", type=Path, metavar="FILE", help="CSV, TSV, Parquet or Excel")
+    add("file", type=Path, metavar="FILE", help="CSV, Excel, Parquet, JSON, Vowpal Wabbit and more")
     add("--context", required=True, metavar="A,B", help="the context columns")
     add("--arm", required=True, metavar="COLUMN", help="the arm that was pulled")
     add("--reward", required=True, metavar="COLUMN", help="its reward")
@@ -35,6 +35,8 @@ def add_parser(commands: Any) -> None:
     add = parser.add_argument_group("awkward files").add_argument
     add("--missing", choices=MISSING_POLICIES, default="refuse", help="for incomplete rows (default: refuse)")
     add("--categorical", metavar="A,B", help="context columns to read as categories")
+    add("--numeric", metavar="A,B", help="context columns to read as numbers")
+    add("--dayfirst", action=argparse.BooleanOptionalAction, help="whether 01/02/2024 is in February")
     add("--arm-names", metavar="A,B", help="all the arms, in order")
     add("--columns", metavar="A,B", help="names for all the columns of a file with no header")
     add("--decimal", metavar="MARK", help="the decimal mark: . or ,")
@@ -50,7 +52,10 @@ def run(options: argparse.Namespace) -> int:
         return _inspect(options)
     except ValueError as error:
         # The library's advice names keywords, and here they are flags.
-        flags = re.sub(rf"\b({'|'.join(_KEYWORDS)})=", lambda found: f"--{found[1].replace('_', '-')} ", str(error))
+        text = (
+            str(error).replace("dayfirst=True or False", "--dayfirst or --no-dayfirst").replace("cost=True", "--cost")
+        )
+        flags = re.sub(rf"\b({'|'.join(_KEYWORDS)})=", lambda found: f"--{found[1].replace('_', '-')} ", text)
         raise ValueError(re.sub(r"(--categorical) \[(.*)\]", r"\1 \2", flags)) from None
 
 
@@ -65,6 +70,8 @@ def _inspect(options: argparse.Namespace) -> int:
             name: {"count": count, "mean_reward": total / count if count else None}
             for name, count, total in zip(log.arm_names, counts, sums, strict=True)
         },
+        "columns": log.types,
+        "notes": log.notes,
         "kappa": estimate_kappa(source, n_arms),
     }
     facts |= _coverage(log, options) if options.target else {}
@@ -94,8 +101,17 @@ def _text(facts: dict[str, Any]) -> str:
     table = [["arm", "count", "mean reward"]]
     for name, arm in facts["arms"].items():
         table.append([name, f"{arm['count']:,}", f"{arm['mean_reward']:,.6g}" if arm["count"] else "-"])
+    columns = [["column", "read as", "guess"], *([name, *found.values()] for name, found in facts["columns"].items())]
     dropped = f" ({facts['dropped']:,} incomplete rows dropped)" if facts["dropped"] else ""
-    lines = [f"{facts['rows']:,} rows{dropped}", "", aligned(table), ""]
+    lines = [
+        f"{facts['rows']:,} rows{dropped}",
+        *map(printable, facts["notes"]),
+        "",
+        aligned(columns, 3),
+        "",
+        aligned(table),
+        "",
+    ]
     lines.append(f"kappa is about {facts['kappa']:.2f} (1: every arm tried evenly; 0: some arm never tried somewhere)")
     if "gamma" in facts:
         lines.append(

@@ -13,7 +13,7 @@ import gymnasium as gym
 from tl_bandit_envs import BanditEnv, Task, checks
 from tl_bandit_envs.for_lab import BaseProblem
 from tl_bandit_lab.design import usercode
-from tl_bandit_lab.design.keys import plain, revisions
+from tl_bandit_lab.design.keys import digest, plain, revisions
 
 DEFAULT_ENV = "TLContextualBandit-v0"
 
@@ -27,7 +27,8 @@ class Setting:
     @property
     def configuration(self) -> dict[str, Any]:
         """Every keyword, defaults included, as JSON-plain data."""
-        defaults = {name: getattr(self.problem, name) for name in self.problem.keywords if name != "problem_seed"}
+        left_out = ("problem_seed", *self.problem._added_keywords)
+        defaults = {name: getattr(self.problem, name) for name in self.problem.keywords if name not in left_out}
         built_in = self.problem.__module__.startswith("tl_bandit_envs.")
         files = {
             name: _stamp(path)
@@ -63,6 +64,10 @@ class Setting:
 
 def _stamp(path: Path) -> str:
     """A file counts by its contents, so that an edited table is run anew and a moved one is not."""
+    if path.is_dir():
+        return digest(
+            [(file.relative_to(path).as_posix(), _stamp(file)) for file in sorted(path.rglob("*")) if file.is_file()]
+        )
     with path.open("rb") as file:
         return f"{path.name}@{hashlib.file_digest(file, 'sha256').hexdigest()[:16]}"
 

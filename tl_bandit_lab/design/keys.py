@@ -1,5 +1,6 @@
 """Configurations as plain data, and the keys that are hashed from them."""
 
+import datetime
 import hashlib
 import json
 import os
@@ -19,6 +20,8 @@ def plain(value: Any) -> Any:
         return int(value)  # so that 1 and 1.0 have one key
     if value is None or isinstance(value, str | int | float):
         return value
+    if isinstance(value, datetime.date):
+        return value.isoformat()
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if isinstance(value, Mapping):

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tests.envs.data.tables import assert_same
 from tests.support import SHARED_DATA, needs_shared_data
 from tl_bandit_envs import read_log
 
@@ -27,12 +28,6 @@ def read(tmp_path):
         return read_log(tmp_path / name, **COLUMNS | keywords)
 
     return read
-
-
-def assert_same(log, clean):
-    assert log.arm_names == clean.arm_names
-    for name in ("contexts", "arms", "rewards"):
-        assert getattr(log.source, name) == pytest.approx(getattr(clean.source, name))
 
 
 def test_a_clean_file(read):

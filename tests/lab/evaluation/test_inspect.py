@@ -58,6 +58,7 @@ def test_inspect_command(tmp_path):
         str(arm): {"count": len(g), "mean_reward": pytest.approx(g.mean())} for arm, g in log.groupby("drug").gain
     }
     assert (facts["rows"], facts["arms"]) == (len(log), expected)
+    assert facts["columns"]["x"]["type"] == "number" and facts["columns"]["drug"]["type"] == "2 arms"
     assert facts["uncovered"] == pytest.approx(0.45, abs=0.08)
     assert (tmp_path / "coverage.png").stat().st_size > 10_000
     assert "kappa is about 0." in command(*arguments, cwd=tmp_path).stdout

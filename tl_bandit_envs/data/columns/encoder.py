@@ -1,0 +1,188 @@
+"""From raw columns to contexts in [0, 1], one coordinate a column."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from tl_bandit_envs.data.columns.categories import Categories
+
+if TYPE_CHECKING:
+    from tl_bandit_envs.data.table import Table
+
+MISSING_POLICIES = ("refuse", "drop", "fill")
+_STEPS = 256
+_CHUNK = 32_768  # small enough to stay in the cache
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """The mean of two increasing maps: the rank in the source, and the squash z / (1 + |z|) around its median.
+
+    Ranks resist outliers and skew. The squash keeps values beyond the source's range apart, and inside (0, 1).
+    """
+
+    column: str
+    median: float
+    spread: float
+    ranks: list[float]  # at even steps of the squash, from -1 to 1
+    timed: bool = False  # the numbers are days since 1970
+    dayfirst: bool | None = None
+
+    @classmethod
+    def fit(cls, column: str, values: np.ndarray, **times: Any) -> "Numbers":
+        ordered = np.sort(values)
+        ordered = ordered[: ordered.searchsorted(np.inf)]  # NaN sorts last
+        widths = (ordered[-1 - skipped] - ordered[skipped] for skipped in (len(ordered) // 8, len(ordered) // 32, 0))
+        median, spread = float(ordered[len(ordered) // 2]), float(next((width for width in widths if width > 0), 1))
+        steps = np.linspace(-1, 1, _STEPS + 1)[1:-1]
+        knots = median + spread * steps / (1 - np.abs(steps))
+        ranks = (ordered.searchsorted(knots, "left") + ordered.searchsorted(knots, "right")) / (2 * len(ordered))
+        return cls(column, median, spread, [0.0, *ranks.tolist(), 1.0], **times)
+
+    def read(self, table: "Table", usual_decimal: str | None) -> np.ndarray:
+        from tl_bandit_envs.data.columns.numbers import read_numbers
+        from tl_bandit_envs.data.columns.times import read_times
+
+        quantity = read_times(table, self.column, None, self.dayfirst) if self.timed else None
+        quantity = quantity or read_numbers(table, self.column, True, usual_decimal)
+        assert quantity is not None
+        if (
+            self.timed != (quantity.kind == "time" or table.columns[self.column].timed)
+            and not np.isnan(quantity.values).all()
+        ):
+            raise ValueError(
+                f"column {self.column!r} of {table.name} should hold {'dates' if self.timed else 'numbers'}"
+            )
+        if quantity.otherwise is not None:
+            far, other_far = (
+                np.abs(each - self.median) > 20 * self.spread for each in (quantity.values, quantity.otherwise)
+            )
+            if (doubtful := far & ~other_far).any():
+                raise ValueError(
+                    f"column {self.column!r} at {table.where(doubtful, 1)} is far from the log's values with the log's "
+                    'decimal mark, and near them with the other; pass decimal="." or ","'
+                )
+        return quantity.values
+
+    def place(self, values: np.ndarray) -> np.ndarray:
+        """Step by step and in place, since this is most of what a large file costs."""
+        (ranks, rises), squashed = self._knots, values - self.median
+        steps = np.abs(squashed)
+        steps += self.spread
+        squashed *= 0.5
+        squashed /= steps
+        squashed += 0.5
+        np.multiply(squashed, len(rises), out=steps)
+        below = np.fmin(steps, len(rises) - 1).astype(np.intp)
+        steps -= below
+        steps *= rises.take(below, mode="clip")
+        squashed += ranks.take(below, mode="clip")
+        squashed += steps
+        squashed *= 0.5
+        return squashed
+
+    def value_at(self, places: np.ndarray) -> np.ndarray:
+        """The inverse of `place`."""
+        squashed = np.linspace(0, 1, len(self.ranks))
+        signed = (2 * np.interp(places, (squashed + self.ranks) / 2, squashed) - 1).clip(-1 + 1e-9, 1 - 1e-9)
+        return self.median + self.spread * signed / (1 - np.abs(signed))
+
+    @property
+    def usual(self) -> float:
+        return float(self.place(np.array([self.median]))[0])
+
+    @cached_property
+    def _knots(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.array(self.ranks), np.diff(self.ranks)
+
+
+class Encoder:
+    """Turns raw rows into contexts. `read_log` fits one, on the source alone."""
+
+    def __init__(self, description: dict[str, Any]) -> None:
+        self._fills, self._decimal = bool(description["fills"]), description["decimal"]
+        self._parts = [(Numbers if "ranks" in part else Categories)(**part) for part in description["parts"]]
+
+    @property
+    def columns(self) -> list[str]:
+        return [part.column for part in self._parts]
+
+    @property
+    def categories(self) -> dict[int, int]:
+        """For each axis that holds categories, their number. That counts one for all that the log never saw."""
+        return {axis: part.count for axis, part in enumerate(self._parts) if isinstance(part, Categories)}
+
+    def encode(self, rows: Any, *, decimal: str | None = None, encoding: str | None = None) -> np.ndarray:
+        """An (n, dim) array, from a DataFrame, a file, a dict, a list of dicts, or lists in the order of `columns`.
+
+        Missing values are filled if the log's were, and refused otherwise.
+        """
+        return self._encode(self._table(rows, decimal=decimal, encoding=encoding))
+
+    def describe(self) -> dict[str, Any]:
+        """JSON-plain data from which the constructor builds it again."""
+        return {"fills": self._fills, "decimal": self._decimal, "parts": list(map(asdict, self._parts))}
+
+    def _table(self, rows: Any, also: Sequence[str] = (), also_names: Sequence[str] = (), **options: Any) -> "Table":
+        from tl_bandit_envs.data.formats.header import Request
+        from tl_bandit_envs.data.formats.sources import read_table
+
+        names = [self._parts[axis].column for axis in self.categories]
+        return read_table(rows, Request([*self.columns, *also, *also_names], [*names, *also_names], **options))
+
+    def _encode(self, table: "Table") -> np.ndarray:
+        columns = self._read(table)
+        if not self._fills:
+            refuse_missing(table, dict(zip(self.columns, columns, strict=True)), 'read the log with missing="fill"')
+        for axis, count in self.categories.items():
+            if len(table) >= 20 and (columns[axis] == count - 1).mean() > 0.5:
+                known = ", ".join(getattr(self._parts[axis], "categories", [])[:5])
+                found = f"most of column {self.columns[axis]!r} in {table.name} is categories that the log never saw"
+                warnings.warn(f"{found}. Are they spelt as there ({known})?", stacklevel=3)
+        return self._place(columns)
+
+    def _read(self, table: "Table") -> list[np.ndarray]:
+        """Each column's numbers or categories, with NaN where one is missing."""
+        return [
+            part.read(table, self._decimal) if isinstance(part, Numbers) else part.read(table) for part in self._parts
+        ]
+
+    def _place(self, columns: Sequence[np.ndarray], rows: np.ndarray | None = None) -> np.ndarray:
+        """The contexts of the rows with these numbers, or of all. A missing value gets the usual one."""
+        contexts = np.empty((len(columns[0] if rows is None else rows), len(columns)))
+        usual = [part.usual for part in self._parts]
+
+        def fill(starts: range) -> None:
+            block = np.empty((len(columns), min(len(contexts), _CHUNK) + 8))  # a power of two would fight for the cache
+            for chunk in (slice(start, start + _CHUNK) for start in starts):
+                size = len(contexts[chunk])
+                for part, values, places, filling in zip(self._parts, columns, block[:, :size], usual, strict=True):
+                    places[:] = part.place(values[chunk] if rows is None else values.take(rows[chunk]))
+                    if self._fills:
+                        places[np.isnan(places)] = filling
+                for start in range(0, size, 1024):
+                    contexts[chunk][start : start + 1024] = block[:, :size][:, start : start + 1024].T
+
+        starts = range(0, len(contexts), _CHUNK)
+        if (threads := min(len(starts), os.cpu_count() or 1, 8)) > 1:
+            with ThreadPoolExecutor(threads) as pool:
+                list(pool.map(fill, (starts[i::threads] for i in range(threads))))
+        else:
+            fill(starts)
+        return contexts
+
+
+def refuse_missing(table: "Table", columns: dict[str, np.ndarray], advice: str) -> None:
+    gaps = {name: gap for name, values in columns.items() if (gap := np.isnan(values)).any()}
+    if gaps:
+        rows = np.logical_or.reduce(list(gaps.values()))
+        raise ValueError(
+            f"{table.name} has {rows.sum():,} row{'s' * int(rows.sum() > 1)} with missing values, in "
+            f"{', '.join(map(repr, gaps))}: {table.where(rows)}. Mend them, or {advice}"
+        )

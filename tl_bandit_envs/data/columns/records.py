@@ -1,0 +1,219 @@
+"""Tables as checked arrays: the step that `read_log` and the table envs share."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tl_bandit_envs import checks
+from tl_bandit_envs.data import cells
+from tl_bandit_envs.data.columns import kinds
+from tl_bandit_envs.data.columns.arms import arm_numbers, checked_arm_names, find_arm_names
+from tl_bandit_envs.data.columns.categories import Categories
+from tl_bandit_envs.data.columns.encoder import MISSING_POLICIES, Encoder, Numbers, refuse_missing
+from tl_bandit_envs.data.columns.numbers import Quantity, is_code
+from tl_bandit_envs.data.formats.header import Request
+from tl_bandit_envs.data.formats.sources import read_table
+from tl_bandit_envs.data.table import Table
+
+_LONG_COLUMN = 200_000
+
+
+class Records(NamedTuple):
+    """Complete rows. For a labelled table `arms` are the labels, and there are no rewards."""
+
+    contexts: np.ndarray
+    arms: np.ndarray
+    rewards: Any = None
+    propensities: Any = None
+
+
+@dataclass
+class Schema:
+    """Which columns mean what, and how to read them. The fields are `read_log`'s keywords."""
+
+    context: Any
+    arm: Any
+    reward: Any = None
+    propensity: Any = None
+    cost: bool = False
+    missing: str = "refuse"
+    categorical: Any = None
+    arm_names: Any = None
+    cuts: Sequence[float] | None = None  # turn a numeric `arm` column into classes
+    numeric: Any = None
+    dayfirst: bool | None = None
+    file_options: dict[str, Any] = field(default_factory=dict)
+    types: dict[str, dict[str, str]] = field(default_factory=dict)  # what each column of the first table was read as
+
+    def __post_init__(self) -> None:
+        self.context = column_list("context", self.context, at_least=1)
+        self.categorical = column_list("categorical", self.categorical)
+        self.numeric = column_list("numeric", self.numeric)
+        for column in self.categorical:
+            checks.choice("categorical column", column, self.context)
+        for column in self.numeric:
+            checks.choice("numeric column", column, [each for each in self.context if each not in self.categorical])
+        if self.dayfirst is not None:
+            checks.flag("dayfirst", self.dayfirst)
+        self.arm, self.reward, self.propensity = (
+            None if name is None else cells.tidy(name) for name in (self.arm, self.reward, self.propensity)
+        )
+        checks.choice("missing", self.missing, MISSING_POLICIES)
+        if not isinstance(self.cost, bool):
+            raise TypeError(
+                f"cost must be True or False: it says that the reward column holds costs. Got {self.cost!r}"
+            )
+        self.file_options["columns"] = column_list("columns", self.file_options.get("columns")) or None
+
+    def read(self, data: Any, also: str | None = None) -> Table:
+        wanted = [*self.context, *(name for name in (self.arm, self.reward, self.propensity) if name is not None)]
+        wanted += [also] if also is not None and also not in wanted else []
+        table = read_table(
+            data, Request(wanted, self.categorical + [self.arm] * (self.cuts is None), **self.file_options)
+        )
+        if not len(table):
+            raise ValueError(f"{table.name} has no rows")
+        checks.integer("rows × context columns", len(table) * len(self.context), 0, checks.MAX_SOURCE_CELLS)
+        if self.reward in table.costs and not self.cost:
+            raise ValueError(
+                f"{self.reward!r} in {table.name} is Vowpal Wabbit's cost, where less is better: pass cost=True"
+            )
+        return table
+
+    def convert(self, tables: Sequence[Table]) -> tuple[Encoder, list[str], list[Records]]:
+        """The encoder, fitted on the first table alone; the arms' names; and each table's records."""
+        names = self._names(tables)
+        first, *others = tables
+        found = [self._context(first, column) for column in self.context]
+        columns = [each.values if isinstance(each, Quantity) else each.read(first) for each in found]
+        complete, outcomes = self._outcomes(first, columns, names)
+        # Rows that were dropped must leave no trace.
+        parts = [self._fit(first, column, each, complete) for column, each in zip(self.context, found, strict=True)]
+        if complete is not None:
+            columns = [
+                part.read(first) if isinstance(part, Categories) else old
+                for part, old in zip(parts, columns, strict=True)
+            ]
+        marks = (each.decimal for each in found if isinstance(each, Quantity) and each.decimal)
+        decimal = first.decimal or first.shown_decimal or next(marks, None)
+        encoder = Encoder({"fills": self.missing == "fill", "decimal": decimal, "parts": list(map(asdict, parts))})
+        records = [self._records(encoder, columns, complete, outcomes)]
+        for table in others:
+            columns = encoder._read(table)
+            records.append(self._records(encoder, columns, *self._outcomes(table, columns, names)))
+        return encoder, names, records
+
+    def _context(self, table: Table, column: str) -> Quantity | Categories:
+        declared, numeric = column in self.categorical, column in self.numeric
+        guess = "as given" if declared else "" if numeric else is_code(table, column)
+        labelled = guess or (
+            table.columns[column].ordered and not isinstance(table.columns[column].others[0], int | float)
+        )
+        quantity = None if labelled and not numeric else kinds.context_quantity(table, column, self.dayfirst, numeric)
+        if quantity is None:
+            found = Categories.fit(column, table, declared)
+            listed = ", ".join(found.categories[:6]) + ", ..." * (len(found.categories) > 6)
+            self.types[column] = {
+                "type": f"{len(found.categories)} categories",
+                "guess": "; ".join(filter(None, (listed, guess))),
+            }
+            return found
+        self.types[column] = {"type": quantity.kind, "guess": quantity.guess}
+        kinds.warn_of_codes(quantity.values, column)
+        return quantity
+
+    def _fit(
+        self, table: Table, column: str, found: Quantity | Categories, rows: np.ndarray | None
+    ) -> Numbers | Categories:
+        if isinstance(found, Categories):
+            return found if rows is None else Categories.fit(column, table, column in self.categorical, rows)
+        values = _sample(found.values, rows)
+        if np.isnan(np.fmax.reduce(values)):
+            raise ValueError(f"column {column!r} of {table.name} has no values")
+        return Numbers.fit(column, values, timed=found.kind == "time", dayfirst=found.dayfirst)
+
+    def _names(self, tables: Sequence[Table]) -> list[str]:
+        if self.cuts is not None:
+            cuts = [cells.tidy(cut) for cut in self.cuts]
+            names = [f"below {cuts[0]}", *(f"from {cut}" for cut in cuts)]
+        elif self.arm_names is not None:
+            names = checked_arm_names(self.arm_names)
+        else:
+            names = find_arm_names(tables, self.arm, self.missing != "refuse")
+        if len(names) < 2:
+            raise ValueError(f"column {self.arm!r} has only the arms {names}; list all arms in arm_names=")
+        checks.integer("the number of arms", len(names), 2, checks.MAX_ARMS)
+        return names
+
+    def _outcomes(
+        self, table: Table, contexts: list[np.ndarray], names: list[str]
+    ) -> tuple[np.ndarray | None, dict[str, np.ndarray]]:
+        """Which rows are complete, or None if all are; and every row's arm, reward and propensity."""
+        outcomes = {self.arm: self._arms(table, names)}
+        self.types.setdefault(self.arm, {"type": f"{len(names)} arms", "guess": ""})
+        for column in filter(None, (self.reward, self.propensity)):
+            quantity = kinds.outcome(table, column)
+            outcomes[column] = quantity.values
+            self.types.setdefault(column, {"type": quantity.kind, "guess": quantity.guess})
+        if self.propensity and (wrong := (outcomes[self.propensity] <= 0) | (outcomes[self.propensity] > 1)).any():
+            raise ValueError(
+                f"propensities must lie in (0, 1], but those of {table.name} do not at {table.where(wrong)}"
+            )
+        needed = outcomes if self.missing == "fill" else dict(zip(self.context, contexts, strict=True)) | outcomes
+        if self.missing == "refuse":
+            refuse_missing(table, needed, 'pass missing="drop" or "fill"')
+        complete = np.ones(len(table), bool)
+        for values in needed.values():
+            complete &= ~np.isnan(values)
+        if not complete.any():
+            empty = [repr(name) for name, values in needed.items() if np.isnan(values).all()]
+            raise ValueError(
+                f"every row of {table.name} has missing values" + f": {', '.join(empty)} has none" * bool(empty)
+            )
+        return None if complete.all() else complete, outcomes
+
+    def _records(
+        self, encoder: Encoder, columns: list[np.ndarray], complete: np.ndarray | None, outcomes: dict[str, np.ndarray]
+    ) -> Records:
+        rows = None if complete is None else np.flatnonzero(complete)
+        # Copies, since the values may still be the caller's own arrays.
+        kept = {name: values.copy() if rows is None else values[rows] for name, values in outcomes.items()}
+        if self.reward is not None:
+            kinds.warn_of_extremes(kept[self.reward], self.reward)
+            kept[self.reward] *= -1 if self.cost else 1
+        arms = kept[self.arm].astype(np.int64)
+        return Records(encoder._place(columns, rows), arms, kept.get(self.reward), kept.get(self.propensity))
+
+    def _arms(self, table: Table, names: list[str]) -> np.ndarray:
+        if self.cuts is None:
+            return arm_numbers(table, self.arm, names)
+        values = kinds.outcome(table, self.arm).values
+        return np.where(np.isnan(values), np.nan, np.searchsorted(self.cuts, values, side="right"))
+
+
+def _sample(values: np.ndarray, rows: np.ndarray | None) -> np.ndarray:
+    """The rows of a mask. Of a long column, a fixed random sample gives the ranks well enough."""
+    if len(values) > _LONG_COLUMN:
+        picked = _picked(len(values))
+        sample = values[picked if rows is None else picked[rows[picked]]]
+        if np.count_nonzero(~np.isnan(sample)) > len(picked) / 4:
+            return sample
+    return values if rows is None else values[rows]
+
+
+@functools.lru_cache(maxsize=1)
+def _picked(n: int) -> np.ndarray:
+    return np.sort(np.random.default_rng(0).integers(n, size=20_000))
+
+
+def column_list(name: str, columns: Any, at_least: int = 0) -> list[str]:
+    """Column names, from a list or from text with commas between them."""
+    if columns is None or isinstance(columns, int):
+        columns = [] if columns is None else [columns]
+    listed = [cells.tidy(each) for each in (columns.split(",") if isinstance(columns, str) else columns)]
+    if at_least:
+        checks.integer(f"the number of {name} columns", len(listed), at_least, checks.MAX_DIM)
+    return listed

@@ -1,0 +1,1 @@
+"""From a file of any kind, or rows in memory, to a Table of the wanted columns."""

@@ -1,0 +1,55 @@
+"""Rows that are already in memory: a DataFrame, a dict, or a list."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from tl_bandit_envs import checks
+from tl_bandit_envs.data.formats.header import Request, positions
+from tl_bandit_envs.data.table import Column, Table
+
+
+def from_frame(name: str, frame: pd.DataFrame, request: Request, unit: str = "row") -> Table:
+    checks.integer(f"the number of rows in {name}", len(frame), 0, checks.MAX_SOURCE_ROWS)
+    if indexed := [level for level in frame.index.names if level is not None and level not in frame]:
+        frame = frame.reset_index(indexed)
+    header = [next((part for part in each[::-1] if part), "") if isinstance(each, tuple) else each for each in frame]
+    columns = {column: Column.of(frame.iloc[:, i]) for column, i in positions(header, request, name).items()}
+    return Table(name, columns, frame.index, unit, decimal=request.decimal)
+
+
+def as_frame(rows: Any, columns: Sequence[str]) -> pd.DataFrame:
+    """`columns` name the values of rows that have no names of their own."""
+    if isinstance(rows, pd.DataFrame):
+        return rows
+    if type(rows).__module__.startswith("polars"):  # its own conversion needs pyarrow
+        whole = rows.collect() if hasattr(rows, "collect") else rows
+        return pd.DataFrame({each.name: each.to_numpy() for each in whole.get_columns()})
+    if hasattr(rows, "to_pandas"):
+        return rows.to_pandas()
+    if getattr(getattr(rows, "dtype", None), "names", None):
+        return pd.DataFrame(rows.reshape(-1))
+    rows = _named(rows)
+    if isinstance(rows, Mapping | pd.Series):
+        one_row = not any(pd.api.types.is_list_like(value) for _, value in rows.items())
+        return pd.DataFrame([dict(rows)] if one_row else dict(rows))
+    if not pd.api.types.is_list_like(rows) or hasattr(rows, "read"):
+        raise TypeError(f"expected a path, a DataFrame, a dict or a list of rows; got {type(rows).__name__}")
+    rows = list(map(_named, rows))
+    if rows and isinstance(rows[0], Mapping):
+        return pd.DataFrame(rows)
+    if rows and not pd.api.types.is_list_like(rows[0]):
+        rows = [rows]
+    if any(len(row) != len(columns) for row in rows):
+        raise ValueError(f"each row must have {len(columns)} values: {', '.join(columns)}")
+    return pd.DataFrame(rows, columns=list(columns))
+
+
+def _named(row: Any) -> Any:
+    """A row that knows its columns' names, as a dict."""
+    if hasattr(row, "_asdict"):
+        return row._asdict()
+    if hasattr(row, "__dataclass_fields__"):
+        return {name: getattr(row, name) for name in row.__dataclass_fields__}
+    return dict(row) if hasattr(row, "keys") else row

@@ -1,0 +1,110 @@
+"""Excel and OpenDocument workbooks, through calamine."""
+
+import html
+import io
+import re
+import zipfile
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+import python_calamine as calamine
+
+from tl_bandit_envs import checks
+from tl_bandit_envs.data.formats.frames import from_frame
+from tl_bandit_envs.data.formats.header import (
+    MAX_COLUMNS,
+    SEARCHED_ROWS,
+    Request,
+    filled,
+    find_header,
+    footer_length,
+    is_filler,
+    left_out,
+)
+from tl_bandit_envs.data.formats.unpacking import PIECE_BYTES, Source
+from tl_bandit_envs.data.table import Table
+
+MAX_CELLS = 50_000_000
+_SPARSE_CELLS = 2_000_000  # a sheet may span this many, however few are filled
+
+
+def read_workbook(source: Source, request: Request) -> Table:
+    name, content = source.name, b"".join(source.pieces())
+    try:
+        book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
+        sheets = [each.name for each in book.sheets_metadata if each.visible == calamine.SheetVisibleEnum.Visible]
+        if request.sheet is not None:
+            sheets = [checks.choice("sheet", str(request.sheet), book.sheet_names)]
+        grids = {}
+        for sheet in sheets:
+            _check_size(content, sheet, name)
+            grids[sheet] = _grid(book.get_sheet_by_name(sheet))
+    except (calamine.CalamineError, zipfile.BadZipFile, KeyError) as error:
+        raise ValueError(f"{name} is not a workbook that can be read, or has a password: {error}") from None
+    headers = {sheet: find_header(grid, request.wanted) for sheet, grid in grids.items() if any(map(filled, grid))}
+    if not headers:
+        raise ValueError(f"{name} is empty")
+    fitting = [sheet for sheet in headers if request.columns or headers[sheet][0] == len(request.wanted)]
+    if len(fitting) > 1:
+        raise ValueError(f"several sheets of {name} have those columns; choose one with sheet=: {fitting}")
+    sheet = max(headers, key=lambda sheet: headers[sheet][0])
+    (score, place, header), grid = headers[sheet], grids[sheet]
+    if request.columns is not None:
+        margin = min(next(i for i, cell in enumerate(row) if cell != "") for row in grid if filled(row))
+        if len(request.columns) != len(header) - margin:
+            raise ValueError(
+                f"columns= has {len(request.columns)} names, but {name} has {len(header) - margin} columns"
+            )
+        header, place = [""] * margin + list(request.columns), place if score == len(request.wanted) else -1
+    numbers = [i for i in range(place + 1, len(grid)) if not is_filler(grid[i], header)]
+    head, tail = ([grid[i] for i in part] for part in (numbers[:-SEARCHED_ROWS][:1_500], numbers[-SEARCHED_ROWS:]))
+    kept = len(numbers) - footer_length(tail, head, len(filled(header)))
+    frame = pd.DataFrame([grid[i] for i in numbers[:kept]], [i + 1 for i in numbers[:kept]], header, dtype=object)
+    notes = (f"the sheet {sheet!r} is read",) * (len(grids) > 1) + left_out("row", [i + 1 for i in numbers[kept:]])
+    return replace(from_frame(name, frame.mask(frame == "").infer_objects(), request), notes=notes)
+
+
+def _grid(sheet: Any) -> list[list[Any]]:
+    """A merged cell gives its value to all that it spans. One that spans a whole row is a title or a remark."""
+    grid = sheet.to_python(skip_empty_area=False)
+    for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
+        if top < len(grid) and left < len(grid[top]) and (bottom > top or len(filled(grid[top])) > 1):
+            for row in grid[top : bottom + 1]:
+                row[left : right + 1] = [grid[top][left]] * len(row[left : right + 1])
+    return grid
+
+
+def _check_size(content: bytes, sheet: str, name: str) -> None:
+    """calamine holds every cell up to the farthest one, so one stray cell could take gigabytes."""
+    if not content.startswith(b"PK") or not (part := _part_of(archive := zipfile.ZipFile(io.BytesIO(content)), sheet)):
+        return
+    letters, rows, count, rest = b"A", 1, 0, b""
+    with archive.open(part) as file:
+        while piece := file.read(PIECE_BYTES):
+            whole, _, rest = (rest[-200:] + piece).rpartition(b"<")
+            rest = b"<" + rest
+            if found := re.findall(rb'c r="([A-Z]+)(\d+)"[^>/]*>', whole):
+                letters = max(letters, *{each for each, _ in found}, key=lambda each: (len(each), each))
+                rows, count = max(rows, int(found[-1][1])), count + len(found)
+    width = sum((letter - ord("A") + 1) * 26**power for power, letter in enumerate(letters[::-1]))
+    if width > MAX_COLUMNS or rows * width > min(MAX_CELLS, max(_SPARSE_CELLS, 50 * count)):
+        raise ValueError(
+            f"the sheet {sheet!r} of {name} reaches {letters.decode()}{rows}: {rows:,} rows of {width:,} columns, with "
+            f"{count:,} cells filled. Delete any stray far cell, choose another with sheet=, or save it as CSV"
+        )
+
+
+def _part_of(archive: zipfile.ZipFile, sheet: str) -> str | None:
+    """The name of the sheet's XML in an .xlsx file."""
+    if "xl/workbook.xml" not in archive.namelist():
+        return None
+
+    def elements(part: str, tag: str) -> list[dict[str, str]]:
+        found = re.findall(rf"<(?:\w+:)?{tag} [^>]*>", archive.read(part).decode(errors="replace"))
+        return [{key: html.unescape(value) for key, value in re.findall(r'(\w+)="([^"]*)"', each)} for each in found]
+
+    ids = {each["name"]: each["id"] for each in elements("xl/workbook.xml", "sheet")}
+    targets = {each["Id"]: each["Target"] for each in elements("xl/_rels/workbook.xml.rels", "Relationship")}
+    target = targets[ids[sheet]]
+    return target[1:] if target.startswith("/") else f"xl/{target}"
