@@ -3,6 +3,7 @@
 from agents.adapters.mabwiser import MABWiser
 from agents.adapters.sb3 import A2C, DQN, PPO
 from agents.adapters.scikit_learn import ScikitLearn
+from agents.adapters.trees import BaggedTrees
 from agents.adapters.vowpal_wabbit import VowpalWabbit
 from agents.auto.agent import AutoTransfer
 from agents.base import Agent
@@ -29,6 +30,7 @@ __all__ = [
     "AdaptiveTransfer",
     "Agent",
     "AutoTransfer",
+    "BaggedTrees",
     "Doubling",
     "EpsilonGreedy",
     "LinUCB",

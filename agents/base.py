@@ -178,6 +178,19 @@ class Agent(ABC):
         checked = self.task.check_contexts(np.asarray(context)[None])[0]
         return checked if checked.ndim else int(checked)
 
+    def _checked_outcomes(
+        self, contexts: ArrayLike, arms: ArrayLike, rewards: ArrayLike
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        empty = np.size(contexts) == 0 == np.size(arms)
+        points = self.task.check_contexts(np.empty((0, *self.task.context_shape)) if empty else contexts)
+        pulled, paid = checks.indices("arms", arms, self.task.n_arms), checks.numeric_array("rewards", rewards)
+        if not paid.shape == pulled.shape == (len(points),):
+            raise ValueError(
+                f"there are {len(points)} contexts, but arms has shape {pulled.shape} and rewards {paid.shape}"
+            )
+        checks.within("rewards", paid, -MAX_REWARD, MAX_REWARD)
+        return points, pulled, paid.astype(np.float64)
+
     def _checked_outcome(self, context: Any, arm: Any, reward: Any) -> tuple[Any, int, float]:
         if type(arm) is not int or not 0 <= arm < self.task.n_arms:
             arm = checks.arm(arm, self.task.n_arms)

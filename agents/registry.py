@@ -25,6 +25,7 @@ AGENTS = {
     "dqn": "agents.adapters.sb3:DQN",
     "vw": "agents.adapters.vowpal_wabbit:VowpalWabbit",
     "mabwiser": "agents.adapters.mabwiser:MABWiser",
+    "trees": "agents.adapters.trees:BaggedTrees",
     "sklearn": "agents.adapters.scikit_learn:ScikitLearn",
 }
 

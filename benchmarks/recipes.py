@@ -1,7 +1,8 @@
 """Make the tables that the real-data studies read: `python benchmarks/recipes.py FOLDER`.
 
-FOLDER holds wine/winequality-{white,red}.csv, heart/processed.{cleveland,hungarian}.data and california/housing.csv.
-docs/real-data.md credits them. Each table is written to benchmarks/tables, with the columns `label` and `part`.
+FOLDER holds wine/winequality-{white,red}.csv, heart/processed.{cleveland,hungarian}.data and california/housing.csv,
+and trials/warfarin.csv.gz and uci/NAME.csv.gz, whose last column is `label`.
+docs/leaderboard.md credits them. Each table is written to benchmarks/tables, with the columns `label` and `part`.
 """
 
 import sys
@@ -10,6 +11,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+WARFARIN = ["Age", "Gender", "Height (cm)", "Weight (kg)", "Race (OMB)", "Amiodarone (Cordarone)"]
+WARFARIN += ["Carbamazepine (Tegretol)", "Phenytoin (Dilantin)", "Rifampin or Rifampicin", "CYP2C9 consensus"]
+WARFARIN += ["VKORC1     -1639 consensus"]
 HEART = ["age", "sex", "cp", "trestbps", "chol", "fbs", "restecg", "thalach", "exang", "oldpeak"]
 
 
@@ -30,6 +34,16 @@ def recipes(folder):
     homes["label"] = pd.qcut(homes["median_house_value"], 3, ["1 low", "2 middle", "3 high"])
     for name, target in (("north", homes["latitude"] >= 36), ("inland", homes["ocean_proximity"] == "INLAND")):
         yield f"california-{name}", stacked(homes[~target], homes[target])
+
+    # These are played with no log. Their source rows only fit the encoder, so they may repeat the target's.
+    for name in ("adult", "magic", "mushroom", "shuttle", "covertype"):
+        table = pd.read_csv(folder / f"uci/{name}.csv.gz")
+        yield name, stacked(table.sample(5_000, random_state=0), table)
+
+    doses = pd.read_csv(folder / "trials/warfarin.csv.gz").dropna(subset="Therapeutic Dose of Warfarin")
+    weekly = doses["Therapeutic Dose of Warfarin"]
+    doses = doses[WARFARIN].assign(label=np.select([weekly < 21, weekly <= 49], ["1 low", "2 medium"], "3 high"))
+    yield "warfarin", stacked(doses, doses)
 
 
 if __name__ == "__main__":

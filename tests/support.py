@@ -21,6 +21,7 @@ LIBRARIES = dict.fromkeys(["ppo", "a2c", "dqn"], "stable_baselines3") | {
     "vw": "vowpalwabbit",
     "mabwiser": "mabwiser",
     "sklearn": "sklearn",
+    "trees": "sklearn",
 }
 
 

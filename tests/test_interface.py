@@ -67,7 +67,7 @@ def first_rounds(env_id):
 
 def parameters(text):
     """The positional parameters in order, and the others. Each is paired with its default."""
-    found = ast.parse(f"def f{text}: ...").body[0].args
+    found = ast.parse(f"def f{text.replace('<factory>', '...')}: ...").body[0].args
     defaults = [None] * (len(found.args) - len(found.defaults)) + found.defaults
     ordered, named = (
         [(each.arg, default and ast.unparse(default)) for each, default in zip(*pair, strict=True)]

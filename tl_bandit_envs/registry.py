@@ -29,3 +29,4 @@ register_problem("TLTabularBandit-v0", "tl_bandit_envs.problems.tabular:Tabular"
 register_problem("TLDatasetBandit-v0", "tl_bandit_envs.problems.dataset:Dataset")
 register_problem("TLDiamonds-v0", "tl_bandit_envs.problems.dataset:Diamonds")
 register_problem("TLReplayBandit-v0", "tl_bandit_envs.problems.replay:Replay")
+register_problem("TLMixedBandit-v0", "tl_bandit_envs.problems.mixed:Mixed")

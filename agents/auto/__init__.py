@@ -1,1 +1,1 @@
-"""AutoTransfer: a smooth kernel model for each arm, tiles for the detail that it misses, and a weight on the log."""
+"""AutoTransfer: its rows, its three models and their mixture, its trust in the past, and its choice."""

@@ -1,69 +1,99 @@
-"""How far to trust the log: compare the target's rewards with what the log alone promised."""
+"""How far to trust the past: compare the target's rewards with what the past alone promised."""
+
+import copy
+import math
 
 import numpy as np
 
-from agents.auto.rounds import Model, estimate_all, scratch_for
-from agents.auto.smooth import Basis, Rows
+from agents.auto.mixture import Mixture
+from agents.auto.rows import Layout, Rows, commonest
+from agents.auto.smooth.search import place_centres
 
-FAITH = 0.9  # the prior probability that the log is right
+FAITH, FAITH_WITH_OFFSET = 0.9, 0.6  # the prior probability that the past ranks the arms rightly
 GROUPS = (1, 4, 16, 64)  # regions, from coarse to fine
 WORTH = 20.0  # about how many independent things a log says of an arm
+PROBES = 4.0  # times the noise over the offset squared
 _NEW_ROWS = 1_000
-_DISCREPANCIES = 0.5 ** np.arange(-2, 10)  # variances, in units of the log's rewards' variance
+_DISCREPANCIES = 0.5 ** np.arange(-2, 10)  # variances, in units of the past rewards' variance
 
 
 class Auditor:
-    """Groups the errors by arm and region. A group's mean error is noise, the log's own uncertainty, and a discrepancy.
+    """Groups the errors by arm and region, and by the arm's promised rank. A group's mean error is noise, the past's
+    own uncertainty, an offset that all groups share, and a discrepancy.
 
-    However long it is, a log that is off by a variance D is worth about WORTH · noise / D rows of each arm.
+    However long it is, a past that is off by a variance D is worth about WORTH · noise / D rows of each arm.
     """
 
-    def __init__(self, model: Model, basis: Basis, log: Rows, tabular: bool) -> None:
-        self._model, self._basis, self._tabular = model, basis, tabular
-        self._log_rows, self._spread = len(log.arms), float(log.rewards.var())
-        self._logged = np.bincount(log.arms, minlength=len(model.fits)) > 0
-        self._checked = np.empty((0, 3 + len(GROUPS)))  # rows of (arm, error, variance, a region for each grouping)
+    def __init__(self, promised: Mixture, past: Rows, layout: Layout) -> None:
+        self._promised, self._layout = copy.deepcopy(promised), layout
+        self._past_rows, self._spread = past.weights.sum(), float(past.rewards.var())
+        self._logged = np.bincount(past.arms, minlength=layout.n_arms) > 0
+        self._checked = np.empty((0, 3 + len(GROUPS)))  # error, variance, and a group for each grouping
+        points = past.thinned(2_000).points
+        self._relevance = np.maximum(promised.importance(points[:200])[0], 1e-3)
+        self._centres = place_centres(points, self._relevance, np.ones(len(points)))[: GROUPS[-1]] * self._relevance
+        self._doubted, self.noise = False, self._spread
+        self._steady_noise = commonest(past.rewards) is None and len(np.unique(past.rewards[:1_000])) > 2
+        self.offset = 0.0  # how much more the past paid
 
     def weight_after(self, new: Rows) -> float:
-        """The weight of a row of the log, in [0, 1], given the target's rows since the last call."""
+        """The weight of a past row, in [0, 1], given the target's rows since the last call."""
         self._add(new.at(np.flatnonzero(self._logged[new.arms])).thinned(_NEW_ROWS))
-        arms, errors, variances, *regions = self._checked.T
+        errors, variances, *groupings = self._checked.T
         if len(errors) < 3:
             return 1.0
-        modelled = float(self._model.fits["noise"][arms.astype(np.int64)].mean())
-        support, log_weights = [], []
-        for region in regions:
-            groups = np.unique(region * len(self._logged) + arms, return_inverse=True)[1]
+        modelled = max(self._promised.least_noise, 1e-4 * self._spread)
+        self._find_offset(errors, variances, modelled)
+        errors = errors + self.offset
+        support = []
+        for grouping in groupings:
+            groups = np.unique(grouping, return_inverse=True)[1]
             counts = np.bincount(groups)
             means, unsure = np.bincount(groups, errors) / counts, np.bincount(groups, variances) / counts
             noise = (np.sum((errors - means[groups]) ** 2) + 10 * modelled) / (len(errors) - len(counts) + 10)
-            totals = noise / counts + unsure + np.append(0, _DISCREPANCIES * self._spread)[:, None]
+            # With rare rewards the noise differs much between groups, and a noisy one must not pass for a wrong one.
+            noises = np.maximum(noise, np.bincount(groups, (errors - means[groups]) ** 2) / counts)
+            totals = noises / counts + unsure + np.append(0, _DISCREPANCIES * self._spread)[:, None]
             likelihoods = -(np.log(totals) + means**2 / totals).sum(axis=1) / 2
             support.append(likelihoods[1:] - likelihoods[0])
-            worth = WORTH * len(self._logged) * modelled / (_DISCREPANCIES * self._spread)
-            log_weights.append(-np.log1p(self._log_rows / worth))
-        odds = np.ravel(support) + np.log((1 - FAITH) / FAITH / np.size(support))
+        if self.offset and self._steady_noise:
+            # The arms that a flattering past favours all pay less, as with an offset. But then the others scatter.
+            totals = 1.3 * modelled + np.append(0, _DISCREPANCIES * self._spread)[:, None]
+            likelihoods = -(np.log(totals) + errors**2 / totals).sum(axis=1) / 2
+            support.append((likelihoods[1:] - likelihoods[0]) * min(1, 60 / len(errors)))
+        faith = FAITH_WITH_OFFSET if self.offset else FAITH
+        odds = np.ravel(support) + np.log((1 - faith) / faith / np.size(support))
         chances = np.exp(odds - np.logaddexp(0, np.logaddexp.reduce(odds)))
-        if chances.sum() < 0.5:  # a long log would lose most of its weight to a passing doubt
-            return 1.0
-        return float(np.exp(chances @ np.ravel(log_weights)))
+        # A long log would lose most of its weight to a passing doubt, and a refuted one must not creep back.
+        self._doubted = chances.sum() >= (0.5 if not self._doubted else 0.01 if self.offset else 0.2)
+        # Beside a discrepancy the offset cannot be measured, so it counts as more of one.
+        misfits = _DISCREPANCIES * self._spread + 2 * self.offset**2
+        log_weights = -np.log1p(self._past_rows * misfits / (WORTH * len(self._logged) * modelled))
+        return float(np.exp(chances @ np.tile(log_weights, len(support)) / chances.sum())) if self._doubted else 1.0
 
-    def favourite(self, x: np.ndarray) -> int:
-        """The best of the logged arms, by the log alone."""
-        return int(np.where(self._logged, self._promises(x[None])[0][0], -np.inf).argmax())
+    @property
+    def probes(self) -> int:
+        """How many pulls of other arms tell an offset from a past that flatters the wrong ones."""
+        return int(np.clip(PROBES * self.noise / self.offset**2, 12, 20)) if self.offset else 0
 
-    def _promises(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        means, variances = np.empty((2, len(points), len(self._logged)))
-        estimate_all(points, self._model, scratch_for(self._model), means, variances)
-        return means, variances
+    def probed_arms(self, x: np.ndarray) -> np.ndarray:
+        """All but the favourite, and the worst twice."""
+        ranked = self._promised.estimate(x[None], None)[0][0].argsort()
+        return np.append(ranked[0], ranked[:-1])
+
+    def _find_offset(self, errors: np.ndarray, variances: np.ndarray, modelled: float) -> None:
+        self.noise = (errors.var() * len(errors) + 3 * modelled) / (len(errors) + 2)
+        chance = math.sqrt(self.noise / len(errors) + variances.mean() / 2)
+        self.offset = -float(errors.mean()) if abs(errors.mean()) > (1.5 if self.offset else 3) * chance else 0.0
 
     def _add(self, rows: Rows) -> None:
-        (means, variances), pulled = self._promises(rows.points), (np.arange(len(rows.arms)), rows.arms)
-        if self._tabular:
+        (means, errors), pulled = self._promised.estimate(rows.points, "mean"), (np.arange(len(rows.arms)), rows.arms)
+        if self._layout.tabular:
             regions = [rows.points[:, 0] * (size > 1) for size in GROUPS]
         else:  # the centres come farthest first, so any first few of them cover the space
-            centres = self._basis.scaled_centres
-            distances = (centres**2).sum(axis=0) - 2 * (rows.points * self._basis.scales) @ centres
+            distances = (self._centres**2).sum(axis=1) - 2 * (rows.points * self._relevance) @ self._centres.T
             regions = [distances[:, :size].argmin(axis=1) for size in GROUPS]
-        checked = np.column_stack([rows.arms, rows.rewards - means[pulled], variances[pulled], *regions])
+        rank = 1 * (rows.arms == means.argmax(axis=1)) - 1 * (rows.arms == means.argmin(axis=1))
+        groups = [rank, *(region * len(self._logged) + rows.arms for region in regions)]
+        checked = np.column_stack([rows.rewards - means[pulled], errors[pulled] ** 2, *groups])
         self._checked = np.vstack([self._checked, checked])

@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from agents.baselines.one_hot import OneHot
 from agents.compiled.jit import Direct, compiled
 from agents.compiled.kernel_agent import KernelAgent
 from agents.saving.archive import checked_array
 from tl_bandit_envs import Task, checks
 
 _INTERCEPT_RIDGE = 1e-6  # next to none, so that the rewards' level does not matter
+_MAX_CELLS = 20_000_000
 
 
 @compiled
@@ -70,7 +72,10 @@ def play_rounds(
 
 
 class LinUCB(KernelAgent):
-    """Ridge regression for each arm, plus `alpha` times its width. `ridge` penalises the slopes, not the intercept."""
+    """Ridge regression for each arm, plus `alpha` times its width. Each category has its own indicator.
+
+    `ridge` penalises the slopes, not the intercept.
+    """
 
     suits = ("continuous",)
     _choose, _learn, _play_rounds = Direct(choose), Direct(learn), Direct(play_rounds)
@@ -79,18 +84,38 @@ class LinUCB(KernelAgent):
         self, task: Task, *, seed: int | None = None, use_source: bool = True, alpha: float = 1.0, ridge: float = 0.1
     ) -> None:
         super().__init__(task, seed=seed, use_source=use_source)
-        (dim,), source = task.context_shape, self.task.source
-        penalty = np.diag([checks.number("ridge", ridge, 1e-4)] * dim + [_INTERCEPT_RIDGE])
-        models = np.empty((task.n_arms, dim + 2, dim + 1))
+        self._alpha, self._ridge = (
+            checks.number("alpha", alpha) * task.reward_scale,
+            checks.number("ridge", ridge, 1e-4),
+        )
+        self._fit(task.categories)
+
+    @classmethod
+    def _revision(cls, task: Task) -> int:
+        return 2 if task.categories else 1
+
+    def _fit(self, categories: dict[int, int]) -> None:
+        task, source = self.task, self.task.source
+        self._one_hot = OneHot(task.context_shape[0], categories, min(1_000, math.isqrt(_MAX_CELLS // task.n_arms)))
+        size = self._one_hot.size
+        models = np.empty((task.n_arms, size + 2, size + 1))
         for arm, model in enumerate(models):
-            rows = source.arms == arm
-            features = np.column_stack([source.contexts[rows] - 0.5, np.ones(rows.sum())])
-            model[:-1] = np.linalg.inv(penalty + features.T @ features)
-            model[-1] = model[:-1] @ (features.T @ source.rewards[rows])
-        self._state = np.array([checks.number("alpha", alpha) * task.reward_scale]), models, np.empty(dim + 2)
+            gram, moments = np.diag([self._ridge] * size + [_INTERCEPT_RIDGE]), np.zeros(size + 1)
+            own = np.flatnonzero(source.arms == arm)
+            for rows in np.array_split(own, 1 + len(own) * size // _MAX_CELLS):
+                features = np.column_stack([self._features(source.contexts[rows]) - 0.5, np.ones(len(rows))])
+                gram, moments = gram + features.T @ features, moments + features.T @ source.rewards[rows]
+            model[:-1] = np.linalg.inv(gram)
+            model[-1] = model[:-1] @ moments
+        self._state = np.array([self._alpha]), models, np.empty(size + 2)
+
+    def _features(self, points: np.ndarray) -> np.ndarray:
+        return self._one_hot(points, off=0.5)  # the kernels take ½ off
 
     def _export(self) -> dict[str, Any]:
         return {"models": self._state[1]}
 
     def _restore(self, state: dict[str, Any]) -> None:
+        if np.shape(state["models"])[-1] == len(self._point) + 1:  # format 1 kept categories on a line
+            self._fit({})
         self._state[1][...] = checked_array(state, "models", self._state[1].shape)

@@ -32,15 +32,19 @@ class KernelAgent(CompiledAgent):
     def _reserve(self, rounds: int) -> None:
         """Make room in `_state` for that many more outcomes."""
 
+    def _features(self, points: np.ndarray) -> np.ndarray:
+        """What the kernels get for one point or many."""
+        return points
+
     def act(self, context: Any) -> int:
-        x = as_array(self._checked_context(context))
+        x = self._features(as_array(self._checked_context(context)))
         draws = self._draw(self.rng, (self._draws_a_round,)) if self._draws_a_round else _NO_DRAWS
         return int(self._choose(x, True, draws, *self._state))
 
     def update(self, context: Any, arm: int, reward: float) -> None:
         x, arm, reward = self._checked_outcome(context, arm, reward)
         self._reserve(1)
-        self._learn(as_array(x), arm, reward, *self._state)
+        self._learn(self._features(as_array(x)), arm, reward, *self._state)
 
     def _play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
         points, pulled = as_points(contexts), np.empty(len(contexts), np.int64)
@@ -48,12 +52,12 @@ class KernelAgent(CompiledAgent):
         for start in range(0, len(points), _CHUNK):
             rows = slice(start, start + _CHUNK)
             draws = self._draw(self.rng, (len(points[rows]), self._draws_a_round))
-            self._play_rounds(points[rows], rewards[rows], draws, pulled[rows], *self._state)
+            self._play_rounds(self._features(points[rows]), rewards[rows], draws, pulled[rows], *self._state)
         return pulled
 
     def _predict(self, contexts: np.ndarray, deterministic: bool) -> np.ndarray:
         draws = self._draw(self._prediction_rng, (len(contexts), self._draws_a_round))
-        rounds = zip(as_points(contexts), draws, strict=True)
+        rounds = zip(map(self._features, as_points(contexts)), draws, strict=True)
         return np.array([self._choose(x, not deterministic, row, *self._state) for x, row in rounds], np.int64)
 
 

@@ -12,7 +12,13 @@ from gymnasium.utils.env_checker import check_env
 from tests.support import python, small_env
 from tl_bandit_envs.problems import base
 
-SIMULATED = ["TLContextualBandit-v0", "TLSelfSimilarBandit-v0", "TLHardBandit-v0", "TLTabularBandit-v0"]
+SIMULATED = [
+    "TLContextualBandit-v0",
+    "TLSelfSimilarBandit-v0",
+    "TLHardBandit-v0",
+    "TLTabularBandit-v0",
+    "TLMixedBandit-v0",
+]
 
 
 @pytest.fixture(params=SIMULATED)
@@ -142,7 +148,7 @@ def test_steps_outside_an_episode_are_refused(env_id):
         ({"horizon": 10**12}, "horizon must be between"),
         ({"n_source": 10**12}, "n_source must be between"),
         ({"noise": np.nan}, "noise must be in"),
-        ({"gamma": None}, "gamma must be a number"),
+        ({"gamma": None}, "gamma must be a number|no keyword 'gamma'"),
         ({"kappa": 1.5}, "kappa must be in"),
         ({"rewards": "gausian"}, "did you mean 'gaussian'"),
         ({"source_policy": [0.5, 0.5]}, "3 probabilities"),

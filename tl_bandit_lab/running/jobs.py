@@ -40,7 +40,9 @@ def _run_job(job: Job) -> list[Outcome]:
     share = env.task.horizon * (env.task.n_arms + (env.task.dim or 1)) <= _MAX_SHARED_CELLS
     blocks = list(env._episode_blocks(target_seed)) if share and type(env) is BanditEnv else None
     outcomes = []
-    for entrant in job.entrants:
+    # In a first run, two workers that start from opposite ends compile different agents, and share them.
+    order = -1 if job.trial % 2 else 1
+    for entrant in job.entrants[::order]:
         stage = "while being built"
         try:
             agent = entrant.build(env, agent_seed)
@@ -53,7 +55,7 @@ def _run_job(job: Job) -> list[Outcome]:
             outcomes.append(_failure(f"in round {error.round}", error.__cause__ or error))
         except (Exception, SystemExit) as error:
             outcomes.append(_failure(stage, error))
-    return outcomes
+    return outcomes[::order]
 
 
 def _outcome(trial: Trial) -> Outcome:

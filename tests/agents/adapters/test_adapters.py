@@ -63,6 +63,7 @@ def test_evaluate_policy_runs_our_agents(agent_id, env_id):
         ("vw", {}),
         ("vw", {"exploration": "epsilon", "weighted": True, "adaptive": True, "order": 1}),
         ("mabwiser", {}),
+        ("trees", {}),
         ("mabwiser", {"policy": "linucb"}),
         ("sklearn", {"regressor": "Ridge", "parameters": {"alpha": 0.1}}),
     ],

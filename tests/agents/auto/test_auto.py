@@ -1,14 +1,16 @@
+import zipfile
 from dataclasses import replace
 
 import gymnasium as gym
 import numpy as np
+import pandas as pd
 import pytest
 
 import agents
 from agents.auto import agent as auto
-from agents.auto.smooth import Basis, Regression, Rows
-from tests.support import PAPER, act_and_update, random_case
-from tl_bandit_envs import BanditEnv, CustomProblem, SourceData, Task
+from agents.saving import archive
+from tests.support import FIXTURES, PAPER, act_and_update, random_case
+from tl_bandit_envs import BanditEnv, CustomProblem, SourceData, Task, read_log
 from tl_bandit_lab import run_trial
 
 ROUGH, SMALL = "TLSelfSimilarBandit-v0", {"n_arms": 3, "horizon": 2000, "n_source": 1500}
@@ -16,19 +18,6 @@ ROUGH, SMALL = "TLSelfSimilarBandit-v0", {"n_arms": 3, "horizon": 2000, "n_sourc
 
 def trial(env, agent_id="auto", **keywords):
     return run_trial(env, agents.make(agent_id, env.task, seed=0, **keywords))
-
-
-def test_with_a_centre_on_every_row_the_smooth_model_is_a_gaussian_process():
-    rng = np.random.default_rng(0)
-    x, y = rng.random((12, 2)), rng.normal(size=12)
-    basis = Basis(np.array([3.0, 2.0]), x)
-    regression = Regression(basis, Rows(x, np.zeros(12, int), y, np.ones(12)), noise_guess=1)
-    posterior = regression.posterior(0)
-    kernel = np.exp(posterior.log_ratio) / (1 + (((x[:, None] - x) * [3, 2]) ** 2).sum(axis=2)) ** 2 + 1e6
-    smoother = kernel @ np.linalg.inv(kernel + np.eye(12))
-    assert posterior.level + basis.predict(x, posterior.weights) == pytest.approx(smoother @ y, abs=1e-3)
-    projected = np.column_stack([basis.features(x), np.ones(12)]) @ regression.factor(posterior.log_ratio)
-    assert 1 / 12 + (projected**2).sum(axis=1) == pytest.approx(np.diag(smoother), abs=1e-3)
 
 
 @pytest.mark.parametrize("env_id", [PAPER, ROUGH])
@@ -110,16 +99,87 @@ def test_awkward_tasks_give_finite_estimates(case):
 
 
 def test_past_its_row_limit_it_stops_growing_but_still_learns_and_is_saved(monkeypatch, tmp_path):
-    monkeypatch.setattr(auto, "MAX_ROWS", 150)
-    monkeypatch.setattr(auto, "_LATE_ROWS", 64)
+    monkeypatch.setattr(auto, "MAX_ROWS", 700)
     task, contexts, rewards = random_case(0, horizon=3000)
     agent, twin = (agents.AutoTransfer(task, seed=0) for _ in range(2))
     assert np.array_equal(
         agent.play(contexts[:2000], rewards[:2000]), act_and_update(twin, contexts[:2000], rewards[:2000])
     )
-    assert len(agent._rows) <= 1024
+    assert agent._learner.n == 600 and len(agent._learner.past.arms) <= 700
     agent.save(tmp_path / "a")
     before = agent.estimate(contexts)[0]
-    assert np.array_equal(agents.load(tmp_path / "a").play(contexts, rewards), agent.play(contexts, rewards))
-    agent.play(contexts, rewards + 1)
+    assert np.array_equal(
+        agents.load(tmp_path / "a").play(contexts[:300], rewards[:300]), agent.play(contexts[:300], rewards[:300])
+    )
+    agent.play(contexts[:1000], rewards[:1000] + 1)
     assert (agent.estimate(contexts)[0] - before).max(axis=1).mean() > 0.2
+
+
+def share_of_regret(agent, contexts, means, rewards):
+    gaps = means.max(axis=1, keepdims=True) - means
+    return gaps[np.arange(len(gaps)), agent.play(contexts, rewards)].sum() / gaps.mean(axis=1).sum()
+
+
+def logged(means_of, noise=lambda rng, means: means + rng.normal(size=means.shape), spoil=lambda rewards: rewards):
+    """An agent with a uniform log of 3,000 rows, and its share of uniform play's regret over 1,000 rounds."""
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.normal(size=(4000, 4)), columns=["age", "dose", "weight", "idle"])
+    table["site"], table["shop"] = rng.integers(5, size=4000), rng.integers(150, size=4000)
+    means = np.column_stack(means_of(table))
+    rewards, arms = noise(rng, means), rng.integers(means.shape[1], size=3000)
+    past = table[:3000].assign(arm=arms, y=spoil(rewards[np.arange(3000), arms]))
+    log = read_log(past, list(table), "arm", "y", categorical="site,shop")
+    agent = agents.AutoTransfer(log.task(1000), seed=0)
+    return agent, share_of_regret(agent, log.encode(table[3000:]), means[3000:], rewards[3000:])
+
+
+@pytest.mark.parametrize(
+    "gain",
+    [lambda t: np.sign(t.age * t.dose), lambda t: t.age * (t.site % 2 - 0.5) * 2, lambda t: t.shop * 7 % 3 - 1.0],
+    ids=["two numbers", "a number and a category", "many levels"],
+)
+def test_it_finds_pairs_and_categories_under_a_large_shared_effect(gain):
+    assert logged(lambda t: (3 * t.weight, 3 * t.weight + gain(t)))[1] < 0.25
+
+
+def test_it_names_the_columns_that_matter():
+    found = logged(lambda t: (3 * t.weight, 3 * t.weight + t.age))[0].columns_that_matter()
+    assert next(iter(found)) == "age" and found["weight"]["reward"] == 1
+    assert found["weight"]["choice"] < 0.3 and found["idle"]["reward"] < 0.1
+
+
+@pytest.mark.filterwarnings("ignore:.*far beyond the rest")
+@pytest.mark.parametrize("spoil", [lambda y: y + 5, lambda y: np.append(1e4, y[1:])], ids=["offset", "wild"])
+def test_a_shifted_log_or_a_wild_reward_costs_little(spoil):
+    agent, share = logged(lambda t: (t.age, t.dose), spoil=spoil)
+    assert agent.trust == 1 and share < 0.08
+    assert abs(agent.estimate(np.full(6, 0.5))[0]).max() < 0.7
+
+
+@pytest.mark.filterwarnings("ignore:.*far beyond the rest")
+def test_it_finds_an_arm_that_is_best_through_rare_large_rewards():
+    def lottery(rng, means):
+        return (rng.random(means.shape) < means / [1, 50]) * [1, 50]
+
+    assert logged(lambda t: (0 * t.age + 0.5, 0 * t.age + 1.2), noise=lottery)[1] < 0.2
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_with_rare_clicks_it_ends_on_the_better_arm(seed):
+    rng, agent = np.random.default_rng(seed), agents.AutoTransfer(Task(n_arms=2, horizon=12_000, dim=3), seed=seed)
+    assert agent.play(rng.random((12_000, 3)), rng.random((12_000, 2)) < [0.01, 0.025])[-2000:].mean() > 0.7
+
+
+def test_every_row_teaches_every_arm_what_they_share():
+    rng = np.random.default_rng(0)
+    x, arms = rng.random((600, 3)), np.arange(600) % 30
+    task = Task(n_arms=30, horizon=9, dim=3, source=SourceData(x, arms, np.sin(6 * x[:, 0]) + rng.normal(0, 0.5, 600)))
+    assert np.abs(agents.AutoTransfer(task, seed=0).estimate(x)[0] - np.sin(6 * x[:, :1])).mean() < 0.12
+
+
+def test_a_file_of_the_first_method_opens_with_all_its_rows(tmp_path):
+    with zipfile.ZipFile(FIXTURES / "formats" / "encoded-1.zip") as files:
+        agent = agents.load(path := files.extract("auto", tmp_path))
+    assert np.array_equal(agent._export()["rows"], archive.read(path)["state"]["rows"])
+    rows = [{"age": 40, "dose": 0.5, "level": level, "smoker": "no", "born": "jan"} for level in ("low", "high")]
+    assert agent.predict(agent.task.encoder.encode(rows), deterministic=True)[0].tolist() == [0, 1]

@@ -130,3 +130,18 @@ def test_multiscale_estimate_needs_no_log():
         env, agents.AdaptiveTransfer(env.task, seed=0, estimator="multiscale", beta_bounds=(0.1, 1))
     ).agent
     assert agent.beta_hat == pytest.approx(0.4, abs=0.2)
+
+
+def test_linucb_is_ridge_regression_on_one_hot_categories():
+    rng = np.random.default_rng(0)
+    codes, x, arms, y = rng.integers(4, size=300), rng.random(300), np.arange(300) % 2, rng.normal(size=300)
+    contexts, features = np.column_stack([(codes + 0.5) / 4, x]), np.column_stack([np.eye(4)[codes], x - 0.5, x**0])
+    source = SourceData(contexts[:200], arms[:200], y[:200])
+    agent = agents.LinUCB(Task(n_arms=2, horizon=9, dim=2, source=source, categories={0: 4}))
+    for row in zip(contexts[200:], arms[200:], y[200:], strict=True):
+        agent.update(*row)
+    penalty, rows = np.diag([0.1] * 5 + [0]), [arms == 0, arms == 1]
+    fits = [np.linalg.solve(features[own].T @ features[own] + penalty, features[own].T @ y[own]) for own in rows]
+    assert np.array_equal(
+        agent.predict(contexts, deterministic=True)[0], (features @ np.transpose(fits)).argmax(axis=1)
+    )

@@ -148,28 +148,35 @@ def smooth_mean(arm: int, model: Model, scratch: Scratch) -> float:
 
 
 @compiled
+def corrected(arm: int, variance: float, model: Model, scratch: Scratch) -> tuple[float, float]:
+    """The smooth mean and its variance, corrected by the pooled tiles from coarse to fine."""
+    fit, correction = model.fits[arm], 0.0
+    for level in range(len(scratch.pooled)):
+        prior, weight = fit["detail"][level], scratch.pooled[level, 0, arm]
+        gain = 0.0
+        if weight > 0:
+            step, error = scratch.pooled[level, 1, arm] / weight - correction, OVERLAP * fit["noise"] / weight
+            believed = prior + max(0.0, step * step - SURPRISE * error)
+            correction += step * believed / (believed + error)
+            gain = prior / (prior + error)
+        variance = (variance + prior) * (1 - gain)
+    return smooth_mean(arm, model, scratch) + correction, variance
+
+
+@compiled
 def estimate(x: np.ndarray, model: Model, scratch: Scratch) -> None:
-    """Fill in each arm's mean and its variance: the smooth model, corrected by tiles from coarse to fine."""
+    """Fill in each arm's mean and its variance."""
     pool(x, model, scratch.pooled)
     visits = 0.0
     for weight in scratch.pooled[0, 0]:
         visits += weight
     for k in range(len(model.fits)):
-        fit, correction = model.fits[k], 0.0
+        fit = model.fits[k]
         fill_features(x, model.scales[k], model.centres[k], scratch.features)
-        variance = fit["noise"] * leverage(k, model, scratch)
-        for level in range(len(scratch.pooled)):
-            prior, weight = fit["detail"][level], scratch.pooled[level, 0, k]
-            gain = 0.0
-            if weight > 0:
-                step, error = scratch.pooled[level, 1, k] / weight - correction, OVERLAP * fit["noise"] / weight
-                believed = prior + max(0.0, step * step - SURPRISE * error)
-                correction += step * believed / (believed + error)
-                gain = prior / (prior + error)
-            variance = (variance + prior) * (1 - gain)
+        scratch.means[k], variance = corrected(k, fit["noise"] * leverage(k, model, scratch), model, scratch)
         # Doubt grows without bound where other arms are pulled and this one is not, whatever the model believes.
-        variance += NEGLECT * fit["spread"] * visits / len(model.fits) / (0.3 + scratch.pooled[0, 0, k]) ** 3
-        scratch.means[k], scratch.variances[k] = smooth_mean(k, model, scratch) + correction, variance
+        neglect = NEGLECT * fit["spread"] * visits / len(model.fits) / (0.3 + scratch.pooled[0, 0, k]) ** 3
+        scratch.variances[k] = variance + neglect
 
 
 @compiled
@@ -181,35 +188,49 @@ def estimate_all(points: np.ndarray, model: Model, scratch: Scratch, means: np.n
 
 
 @compiled
-def choose(x: np.ndarray, optimism: float, model: Model, scratch: Scratch) -> int:
+def choose(x: np.ndarray, others: np.ndarray, optimism: float, model: Model, scratch: Scratch) -> int:
+    """The arm with the highest score. `others` is the other models' part in it, in units of this one's weight."""
     estimate(x, model, scratch)
     best, best_score = 0, -math.inf
     for k in range(len(model.fits)):
-        score = scratch.means[k] + optimism * math.sqrt(scratch.variances[k])
+        score = others[k] + scratch.means[k] + optimism * math.sqrt(scratch.variances[k])
         if score > best_score:
             best, best_score = k, score
     return best
 
 
 @compiled
-def learn(x: np.ndarray, arm: int, reward: float, row: np.ndarray, model: Model, scratch: Scratch) -> bool:
-    """Keep the outcome in `row` and in the tiles. Returns whether the arm is due to be fitted again."""
-    for axis in range(len(x)):
-        row[axis] = x[axis]
-    row[-2], row[-1] = arm, reward
+def learn(x: np.ndarray, arm: int, reward: float, model: Model, scratch: Scratch) -> tuple[float, bool]:
+    """Keep the outcome in the tiles. Gives the mean foretold for it, and whether the arm is due to be fitted again."""
+    pool(x, model, scratch.pooled)
     fill_features(x, model.scales[arm], model.centres[arm], scratch.features)
+    foretold = corrected(arm, 0.0, model, scratch)[0]
     tally(x, arm, 1.0, reward - smooth_mean(arm, model, scratch), model)
     model.fits[arm]["patience"] -= min(1.0, leverage(arm, model, scratch))
-    return model.fits[arm]["patience"] <= 0
+    return foretold, model.fits[arm]["patience"] <= 0
 
 
 @compiled
 def play_rounds(
-    contexts: Any, rewards: Any, pulled: Any, rows: Any, optimism: float, model: Model, scratch: Scratch
+    points: np.ndarray,
+    rewards: np.ndarray,  # (n, K)
+    pulled: np.ndarray,  # -1 where the arm is still to be chosen
+    others: np.ndarray,  # (2, n, K): the other models' part in the scores and in the means
+    settings: Any,  # the optimism, this model's weight, the squared error that may come, and the rewards' bounds
+    foretold: np.ndarray,
+    model: Model,
+    scratch: Scratch,
 ) -> int:
-    """Play until the contexts run out or an arm is due to be fitted again. Returns the rounds played."""
-    for t in range(len(contexts)):
-        pulled[t] = arm = choose(contexts[t], optimism, model, scratch)
-        if learn(contexts[t], arm, rewards[t, arm], rows[t], model, scratch):
+    """Play until the points run out or a model is due to be fitted again. Gives the rounds played."""
+    optimism, weight, budget, low, high = settings
+    spent = 0.0
+    for t in range(len(points)):
+        if pulled[t] < 0:
+            pulled[t] = choose(points[t], others[0, t], optimism, model, scratch)
+        arm = pulled[t]
+        reward = min(max(rewards[t, arm], low), high)
+        foretold[t], due = learn(points[t], arm, reward, model, scratch)
+        spent += (reward - weight * (foretold[t] + others[1, t, arm])) ** 2
+        if due or spent >= budget:
             return t + 1
-    return len(contexts)
+    return len(points)

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from agents.auto.rounds import FIT, LEVELS, OVERLAP, Model, pool_all, tally_all
-from agents.auto.search import Candidate, find_basis, focused
-from agents.auto.smooth import Regression, Rows, spread_out
+from agents.auto.rows import Rows, spread_out
+from agents.auto.smooth.regression import Regression
+from agents.auto.smooth.rounds import FIT, LEVELS, OVERLAP, Model, estimate_all, pool_all, scratch_for, tally_all
+from agents.auto.smooth.search import Candidate, find_basis, focused
 
 _TILINGS = 4
 _COARSEST = 3  # the side of the largest tiles, in gaps between centres
@@ -29,7 +30,6 @@ class Fitted:
         self._spread = float(
             np.average((rows.rewards - np.average(rows.rewards, weights=rows.weights)) ** 2, weights=rows.weights)
         )
-        self.weight = float(rows.weights.sum())
         guess = previous.noise if previous else self._spread / 2
         guess = float(np.clip(guess, 1e-4 * self._spread, self._spread))
         points = rows.points[spread_out(len(rows.points), _CANDIDATE_POINTS)]
@@ -42,23 +42,30 @@ class Fitted:
             self.found = find_basis(rows, points, n_arms, guess, previous.found if previous else None)
             self.noise, tilings = self.found.noise, _tilings(self.found, rng)
         by_arm = [rows.at(np.flatnonzero(rows.arms == arm)) for arm in range(n_arms)]
-        self._bases = [self.found.basis if tabular else focused(self.found, own, points) for own in by_arm]
-        size = max(len(basis.centres) + 3 for basis in self._bases) // 4 * 4
+        self.bases = [self.found.basis if tabular else focused(self.found, own, points) for own in by_arm]
+        size = max(len(basis.centres) + 3 for basis in self.bases) // 4 * 4
         slots = min(32 * len(rows.arms) * tilings[..., 0, 0].size, max(_MAX_TALLIES // n_arms, 1 << 12))
         self.model = Model(
-            np.array([basis.scales for basis in self._bases]),
-            np.array([np.pad(basis.scaled_centres, ((0, 0), (0, size - len(basis.centres)))) for basis in self._bases]),
+            np.array([basis.scales for basis in self.bases]),
+            np.array([np.pad(basis.scaled_centres, ((0, 0), (0, size - len(basis.centres)))) for basis in self.bases]),
             np.zeros(n_arms, FIT),
             np.zeros((n_arms, size)),
             np.zeros((n_arms, size + 1, size), np.float32),
             tilings,
             np.zeros((1 << slots.bit_length() - 1, 2, n_arms)),
         )
+        self.scratch = scratch_for(self.model)
         for arm, own in enumerate(by_arm):
             self.fit_arm(arm, own)
 
+    def estimate(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """(n, K) means and standard errors."""
+        means, variances = np.empty((2, len(points), len(self.model.fits)))
+        estimate_all(points, self.model, self.scratch, means, variances)
+        return means, np.sqrt(variances)
+
     def fit_arm(self, arm: int, rows: Rows) -> None:
-        model, basis = self.model, self._bases[arm]
+        model, basis = self.model, self.bases[arm]
         regression = Regression(basis, rows, self.noise)
         posterior = regression.posterior(self.found.log_ratio)
         size, factor = len(basis.centres), regression.factor(posterior.log_ratio)

@@ -4,34 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.auto.rounds import fill_all_features
+from agents.auto.rows import Rows
+from agents.auto.smooth.rounds import fill_all_features
 
 JITTER = 1e-5
 RATIO_OPTIMISM = 0.5  # in posterior standard deviations
 _LOG_RATIOS = np.linspace(-9, 9, 55)  # of the signal's variance to the noise's
 _PRIOR_ROWS = 3  # how many rows the guess at the noise is worth
 _CHUNK = 512
-
-
-class Rows(NamedTuple):
-    points: np.ndarray
-    arms: np.ndarray
-    rewards: np.ndarray
-    weights: np.ndarray
-
-    def at(self, index: np.ndarray) -> "Rows":
-        return Rows(*(column[index] for column in self))
-
-    def thinned(self, limit: int) -> "Rows":
-        return self if len(self.arms) <= limit else self.at(spread_out(len(self.arms), limit))
-
-
-def spread_out(n: int, limit: int) -> np.ndarray:
-    """At most `limit` of n rows, one from each equal stretch, at places that no period in the rows can match."""
-    if n <= limit:
-        return np.arange(n)
-    edges = np.arange(limit + 1) * n // limit
-    return edges[:-1] + (np.arange(limit) ** 2 * 0.6180339887 % 1 * np.diff(edges)).astype(np.int64)
 
 
 class Basis:

@@ -4,7 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from agents.auto.smooth import Basis, Regression, Rows, pooled_log_ratio
+from agents.auto.rows import Rows
+from agents.auto.smooth.regression import Basis, Regression, pooled_log_ratio
 
 SEARCH_ROWS = 16_000
 USUAL_REACH = 8.0  # the prior's median for reach × the number of columns that matter

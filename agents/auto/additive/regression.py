@@ -1,0 +1,155 @@
+"""Bayesian regression in which an arm's effect is a shared part plus a contrast, and the contrasts sum to zero.
+
+Each group of features has a prior variance for each part, found by MacKay's updates (1992). A group that does not
+matter ends up near 0.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from agents.auto.additive.kernels import design, estimate
+from agents.auto.additive.terms import Features, Term
+from agents.auto.rows import Rows
+
+SHARED, CONTRAST = 0, 1
+FLOOR = 2.0  # with no sign of an effect, its prior variance falls to this many squared standard errors
+FLOOR_WEIGHT = 0.15
+LEVEL_FLOOR = 10.0  # the same for the arms' overall levels, which must never be taken as equal for good
+START = 1.0
+NEGLIGIBLE = 0.05
+_LOOSE = 1e3
+
+
+class Posterior(NamedTuple):
+    effects: np.ndarray  # (K, P)
+    inverses: np.ndarray  # (K, P, P): each arm's covariance, were the arms apart
+    coupling: np.ndarray  # (P, P): the covariance of arms a and b is less inverses[a] · coupling · inverses[b]
+
+
+def solve(grams: np.ndarray, moments: np.ndarray, variances: np.ndarray) -> Posterior:
+    """Woodbury's identity makes this K small problems. `variances` is (2, P)."""
+    n_arms, size = moments.shape
+    inverses = np.linalg.inv(grams + np.diag(1 / variances[CONTRAST]))
+    tie = 1 / (n_arms**2 * variances[SHARED]) - 1 / (n_arms * variances[CONTRAST])
+    coupling = np.linalg.solve(np.eye(size) + tie[:, None] * inverses.sum(axis=0), np.diag(tie))
+    pull = coupling @ (inverses @ moments[..., None]).sum(axis=0)
+    return Posterior((inverses @ (moments[..., None] - pull))[..., 0], inverses, coupling)
+
+
+class Regression:
+    """With `logistic`, rewards are 0 or 1 and the estimates are log odds."""
+
+    def __init__(self, logistic: bool, n_arms: int) -> None:
+        self.logistic, self._n_arms = logistic, n_arms
+        self._priors: dict[tuple[Term, int], np.ndarray] = {}
+        self.strengths: dict[Term, np.ndarray] = {}  # the variance that each term explains, shared and in contrasts
+        self.offset = 0.0
+
+    def fit(self, features: Features, rows: Rows, steps: int) -> np.ndarray:
+        """Go on from the last fit. Gives the rows' residuals."""
+        groups, n_arms = features.group_of, self._n_arms
+        by_arm = np.split(np.argsort(rows.arms, kind="stable"), np.bincount(rows.arms, minlength=n_arms).cumsum()[:-1])
+        designs = [_design(features, rows.at(own)) for own in by_arm]
+        if self._priors:
+            fitted = (
+                self.estimate(rows.points, unsure=None)[0][np.arange(len(rows.arms)), rows.arms]
+                + self.offset * rows.past
+            )
+        else:
+            level = (rows.weights @ rows.rewards + 0.5) / (rows.weights.sum() + 1)
+            fitted = np.full(len(rows.arms), np.log(level / (1 - level)) if self.logistic else level)
+        start = START * (4 if self.logistic else 1) / (len(features.groups) + 2)
+        priors = np.array([self._priors.get(group, [start, start]) for group in features.groups]).T
+        priors[SHARED, 0] = _LOOSE
+        for _ in range(steps):
+            precisions, targets = self._linearised(rows, fitted)
+            roots = np.sqrt(precisions)
+            scaled = [each * roots[own, None] for each, own in zip(designs, by_arm, strict=True)]
+            grams = np.array([each.T @ each for each in scaled])
+            moments = np.array([(roots * targets)[own] @ each for each, own in zip(scaled, by_arm, strict=True)])
+            for _update in range(2 if steps > 2 else 1):
+                priors[CONTRAST, -1] = 1e-6 * priors[SHARED, -1]  # an offset is the same for all arms
+                posterior = solve(grams, moments, priors[:, groups])
+                priors = self._updated(priors, groups, posterior, grams)
+            for each, own, effects in zip(designs, by_arm, posterior.effects, strict=True):
+                fitted[own] = each @ effects
+        self._priors = dict(zip(features.groups, priors.T, strict=True))
+        self._keep(features, posterior, grams)
+        return rows.rewards - (expit(fitted) if self.logistic else fitted)
+
+    def estimate(self, points: np.ndarray, unsure: str | None = "contrast") -> tuple[np.ndarray, np.ndarray]:
+        """(n, K) means, and the variances of each arm's "contrast" with the rest, or of its "mean"."""
+        means, variances = np.zeros((2, len(points), self._n_arms))
+        places, covariances = self._doubts[unsure] if unsure in self._doubts else self._whole_doubt()
+        estimate(
+            points, self.features.basis, self.features.scratch, self._effects, places, covariances, means, variances
+        )
+        return means, variances
+
+    def _linearised(self, rows: Rows, fitted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's precision and target, for one step of Newton's method."""
+        if self.logistic:
+            chances = expit(fitted)
+            curvatures = np.maximum(chances * (1 - chances), np.abs(rows.rewards - chances) / 8) + 1e-9  # no wild steps
+            return rows.weights * curvatures, fitted + (rows.rewards - chances) / curvatures
+        squares = np.bincount(rows.arms, rows.weights * (rows.rewards - fitted) ** 2, self._n_arms)
+        counts = np.bincount(rows.arms, rows.weights, self._n_arms)
+        noise = (squares.sum() + 1) / (max(counts.sum() - self._freedom, counts.sum() / 4) + 2)
+        usual = squares.sum() / counts.sum() + 1e-12
+        return rows.weights / (noise * (squares / usual + 30) / (counts + 30))[rows.arms], rows.rewards
+
+    _freedom = 0.0
+
+    def _updated(self, priors: np.ndarray, groups: np.ndarray, posterior: Posterior, grams: np.ndarray) -> np.ndarray:
+        (effects, inverses, coupling), n_arms = posterior, self._n_arms
+        total, shared = inverses.sum(axis=0), effects.mean(axis=0)
+        of_shared = (total.diagonal() - ((total @ coupling) * total).sum(axis=1)) / n_arms**2
+        of_contrasts = total.diagonal() - ((inverses @ coupling) * inverses).sum(axis=(0, 2)) - n_arms * of_shared
+        sizes = shared**2, ((effects - shared) ** 2).sum(axis=0)
+        shares = 1 - of_shared / priors[SHARED, groups], n_arms - 1 - of_contrasts / priors[CONTRAST, groups]
+        squares, learnt = (np.array([np.bincount(groups, each) for each in pair]) for pair in (sizes, shares))
+        learnt = learnt.clip(0)
+        self._freedom = float(learnt.sum())
+        information = grams[:, 0, 0].sum() * np.array([[1], [1 / n_arms]]) + 1
+        floors = FLOOR / information * np.sqrt(np.bincount(groups))
+        weights = np.full(priors.shape, FLOOR_WEIGHT)
+        floors[CONTRAST, 0], weights[CONTRAST, 0] = LEVEL_FLOOR / information[CONTRAST, 0], 1
+        updated = ((squares + weights * floors) / (learnt + weights)).clip(1e-9, _LOOSE)
+        updated[SHARED, 0] = _LOOSE
+        return updated
+
+    def _keep(self, features: Features, posterior: Posterior, grams: np.ndarray) -> None:
+        (effects, inverses, coupling), n_arms = posterior, self._n_arms
+        self.features, self._posterior = features, posterior
+        self._effects, self.offset = np.ascontiguousarray(effects.T), float(effects[:, -1].mean())
+        usage = grams.sum(axis=0).diagonal() / grams[:, 0, 0].sum()
+        apart = inverses - inverses.mean(axis=0)
+        # The covariance of an arm less the mean of all arms.
+        covariances = (1 - 2 / n_arms) * inverses + inverses.mean(axis=0) / n_arms - apart @ coupling @ apart
+        doubts = np.bincount(features.group_of, covariances.diagonal(0, 1, 2).mean(axis=0) * usage)
+        kept = np.flatnonzero((doubts >= NEGLIGIBLE * doubts.mean())[features.group_of] | (features.group_of == 0))
+        places = np.full(len(usage), -1)
+        places[kept] = np.arange(len(kept))
+        self._doubts: dict[str | None, tuple[np.ndarray, np.ndarray]] = {
+            "contrast": (places, np.ascontiguousarray(covariances[:, kept][:, :, kept])),
+            None: (places, np.empty((0, 0, 0))),
+        }
+        shared = effects.mean(axis=0)
+        sizes = np.array([np.bincount(features.group_of, usage * each) for each in (shared**2, effects.var(axis=0))])
+        self.strengths = {}
+        for (term, _), size in zip(features.groups[1:-1], sizes.T[1:-1], strict=True):
+            self.strengths[term] = self.strengths.get(term, 0) + size
+        self.least_strength = n_arms / grams[:, 0, 0].sum()  # what chance gives one feature
+
+    def _whole_doubt(self) -> tuple[np.ndarray, np.ndarray]:
+        _, inverses, coupling = self._posterior
+        return np.arange(len(coupling)), inverses - inverses @ coupling @ inverses
+
+
+def _design(features: Features, rows: Rows) -> np.ndarray:
+    table = np.zeros((len(rows.arms), len(features.group_of)))
+    design(rows.points, features.basis, features.scratch, table)
+    table[:, -1] = rows.past
+    return table

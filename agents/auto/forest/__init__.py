@@ -1,0 +1,1 @@
+"""The forest: randomised trees, for sharp thresholds and for rules in several columns."""

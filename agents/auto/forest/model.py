@@ -1,0 +1,60 @@
+"""A forest of randomised trees, after Geurts, Ernst and Wehenkel (2006)."""
+
+import numpy as np
+
+from agents.auto.forest.kernels import NODE, SAMPLED, estimate, grow
+from agents.auto.rows import Layout, Rows, reduced
+
+TREES = 32
+MAX_ROWS = 20_000
+TRIES = 16  # random cuts at each node
+SHARE = 0.85  # of the rows, for each tree
+CAUTION = 0.8
+LEAST_GAIN = 1.0  # for a cut, in units of the noise
+DOUBT = 0.65
+_MAX_VALUES = 4_000_000
+
+
+class Forest:
+    def __init__(self, layout: Layout, seed: int) -> None:
+        self._layout, self._stretches, self._rng = layout, layout.stretches, np.random.default_rng(seed)
+        self.trees = TREES
+        self.together = 0.0  # the correlation between the arms' steps
+        self.noise = 0.5  # the share of the rewards' variance that no model foretells
+
+    def fit(self, rows: Rows) -> None:
+        trees = self.trees
+        rows, n_arms, rng = reduced(rows, MAX_ROWS), self._layout.n_arms, self._rng
+        n, self._level = len(rows.arms), np.average(rows.rewards, weights=rows.weights)
+        self._scale = np.sqrt(np.average((rows.rewards - self._level) ** 2, weights=rows.weights))
+        outcomes = np.column_stack(
+            [rows.arms, rows.weights / max(rows.weights.mean(), 1), (rows.rewards - self._level) / self._scale]
+        )
+        columns = np.ascontiguousarray(rows.points.T)
+        axes = np.flatnonzero(np.ptp(columns, axis=1) > 0)
+        caution = CAUTION * (0.3 + 2 * self.noise / (1.05 - min(self.noise, 1)))
+        settings = (
+            self.together,
+            float(caution),
+            float(LEAST_GAIN * (0.05 + self.noise)),
+            float(TRIES * bool(len(axes))),
+        )
+        room = min(2 * n, _MAX_VALUES // (trees * n_arms))
+        nodes, values = np.zeros((trees, room), NODE), np.zeros((trees, room, 2 * n_arms))
+        tallies, sample, draws, sizes = np.zeros((7, n_arms)), np.zeros((5, 2 * SAMPLED + 2)), rng.random(1 << 14), []
+        for tree in range(trees):
+            order = np.flatnonzero(rng.random(n) < SHARE)
+            state = nodes[tree], values[tree], tallies, sample
+            sizes.append(
+                grow(columns, outcomes, order, np.roll(draws, 677 * tree), axes, self._stretches, settings, *state)
+            )
+        self._nodes, self._values = nodes[:, : max(sizes)].copy(), values[:, : max(sizes)].copy()
+        visits = float((self._nodes["end"] - self._nodes["first"]).sum())
+        self.work = 10 * visits + TRIES * (40 + 6 * n_arms) * sum(sizes) + 1e6  # about how many nanoseconds that took
+
+    def estimate(self, points: np.ndarray, unsure: str | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """(n, K) means and errors."""
+        sums = np.zeros((len(points), 2, self._layout.n_arms))
+        estimate(points, self._stretches, self._nodes, self._values, sums.reshape(-1, 2 * self._layout.n_arms))
+        sums /= len(self._nodes)
+        return self._level + self._scale * sums[:, 0], DOUBT * self._scale * np.sqrt(sums[:, 1])

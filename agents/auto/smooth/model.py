@@ -1,0 +1,50 @@
+"""The smooth model as the mixture sees it. It reads only the columns that are numbers."""
+
+import numpy as np
+
+from agents.auto.rows import Layout, Rows, spread_out
+from agents.auto.smooth.fitting import Fitted
+from agents.auto.smooth.rounds import tally_all
+
+
+class Smooth:
+    """Its tiles learn in every round, and each arm is fitted again when it asks."""
+
+    fitted: Fitted
+
+    def __init__(self, layout: Layout, axes: np.ndarray, seed: int) -> None:
+        self._layout, self._rng = layout, np.random.default_rng(seed)
+        self.axes = None if len(axes) == len(layout.levels) else axes
+
+    def own(self, points: np.ndarray) -> np.ndarray:
+        return points if self.axes is None else points.take(self.axes, axis=-1)
+
+    def fit(self, rows: Rows) -> None:
+        n_arms, previous = self._layout.n_arms, getattr(self, "fitted", None)
+        self._stand_in = rows.at(slice(1))._replace(
+            rewards=np.array([np.average(rows.rewards, weights=rows.weights)]), weights=np.array([0.1])
+        )
+        by_arm = Rows.joined(*(self._of_arm(arm, rows) for arm in range(n_arms)))
+        self.fitted = Fitted(by_arm, n_arms, self._layout.tabular, previous, self._rng)
+
+    def fit_arm(self, arm: int, rows: Rows) -> None:
+        self.fitted.fit_arm(arm, self._of_arm(arm, rows))
+
+    def absorb(self, rows: Rows) -> None:
+        """Let the tiles take in a few more rows, which is cheaper than a fit."""
+        for arm, basis in enumerate(self.fitted.bases):
+            own, model = rows.at(np.flatnonzero(rows.arms == arm)), self.fitted.model
+            points = self.own(own.points)
+            means = model.fits[arm]["level"] + basis.predict(points, model.weights[arm, : len(basis.centres)])
+            tally_all(points, arm, own.weights, own.rewards - means, model)
+
+    def estimate(self, points: np.ndarray, unsure: str | None = None) -> tuple[np.ndarray, np.ndarray]:
+        return self.fitted.estimate(self.own(points))
+
+    def _of_arm(self, arm: int, rows: Rows) -> Rows:
+        """A past that counts for little is thinned, to save time. An arm with no row gets a stand-in."""
+        past, recent = (np.flatnonzero((rows.arms == arm) & (rows.past == each)) for each in (True, False))
+        kept = rows.at(past[spread_out(len(past), max(1000, int(10 * rows.weights[past].sum())))])
+        own = Rows.joined(kept._replace(weights=kept.weights * len(past) / max(len(kept.arms), 1)), rows.at(recent))
+        own = own if len(own.arms) else self._stand_in._replace(arms=np.array([arm]))
+        return own._replace(points=self.own(own.points))

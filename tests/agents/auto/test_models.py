@@ -1,0 +1,60 @@
+"""AutoTransfer's models, each against a plain version."""
+
+import numpy as np
+import pytest
+from scipy.linalg import block_diag
+
+from agents.auto.additive.regression import solve
+from agents.auto.forest.kernels import step
+from agents.auto.rows import Rows, bounds, reduced
+from agents.auto.smooth.regression import Basis, Regression
+
+
+def test_shared_effects_and_contrasts_are_one_bayesian_regression():
+    rng, n_arms, size = np.random.default_rng(0), 3, 4
+    features, rewards, variances = (
+        rng.normal(size=(n_arms, 9, size)),
+        rng.normal(size=(n_arms, 9)),
+        rng.random((2, size)),
+    )
+    grams, moments = features.transpose(0, 2, 1) @ features, (rewards[:, None] @ features)[:, 0]
+    found = solve(grams, moments, variances)
+    prior = np.kron(np.ones((3, 3)), np.diag(variances[0])) + np.kron(np.eye(3) - 1 / 3, np.diag(variances[1]))
+    covariance = np.linalg.inv(np.linalg.inv(prior) + block_diag(*grams))
+    assert found.effects.ravel() == pytest.approx(covariance @ moments.ravel())
+    assert -found.inverses[0] @ found.coupling @ found.inverses[1] == pytest.approx(covariance[:size, size : 2 * size])
+
+
+@pytest.mark.parametrize("together", [-0.5, 0.0, 0.8])
+def test_a_trees_step_is_the_posterior_mean(together):
+    weights, sums, steps = np.array([4.0, 0, 1]), np.array([2.0, 0, -0.3]), np.zeros(3)
+    prior = (1 - together) * np.eye(3) + together
+    step(np.array([weights, sums]), 0, together, 2.0, steps)
+    assert steps == pytest.approx(prior @ np.linalg.solve(np.diag(weights) @ prior + 2 * np.eye(3), sums))
+
+
+def test_thinning_keeps_the_mean_of_rare_rewards():
+    rewards = (np.random.default_rng(0).random(50_000) < 0.002) * 1.0
+    rows = reduced(Rows.of(np.zeros((50_000, 1)), np.zeros(50_000), rewards, past=True), 5_000)
+    assert len(rows.arms) <= 5_000 and rows.rewards.sum() == rewards.sum()
+    assert np.average(rows.rewards, weights=rows.weights) == pytest.approx(rewards.mean())
+
+
+@pytest.mark.parametrize(("far", "believed"), [([0], False), ([0, 1], False), ([0, 2], True)])
+def test_a_far_reward_is_believed_once_its_arm_shows_it_twice(far, believed):
+    rewards = np.random.default_rng(0).normal(size=200)
+    rewards[far] = 999
+    assert (bounds(Rows.of(np.zeros((200, 1)), np.arange(200) % 2, rewards, past=True), 2)[1] > 999) == believed
+
+
+def test_with_a_centre_on_every_row_the_smooth_model_is_a_gaussian_process():
+    rng = np.random.default_rng(0)
+    x, y = rng.random((12, 2)), rng.normal(size=12)
+    basis = Basis(np.array([3.0, 2.0]), x)
+    regression = Regression(basis, Rows.of(x, np.zeros(12), y, past=False), noise_guess=1)
+    posterior = regression.posterior(0)
+    kernel = np.exp(posterior.log_ratio) / (1 + (((x[:, None] - x) * [3, 2]) ** 2).sum(axis=2)) ** 2 + 1e6
+    smoother = kernel @ np.linalg.inv(kernel + np.eye(12))
+    assert posterior.level + basis.predict(x, posterior.weights) == pytest.approx(smoother @ y, abs=1e-3)
+    projected = np.column_stack([basis.features(x), np.ones(12)]) @ regression.factor(posterior.log_ratio)
+    assert 1 / 12 + (projected**2).sum(axis=1) == pytest.approx(np.diag(smoother), abs=1e-3)
