@@ -13,6 +13,7 @@ from agents.baselines.knn_ucb import KNNUCB
 from agents.baselines.linucb import LinUCB
 from agents.baselines.source_greedy import SourceGreedy
 from agents.baselines.uniform import Uniform
+from agents.decisions import Decision
 from agents.elimination.abse import ABSE
 from agents.elimination.adaptive import AdaptiveTransfer
 from agents.elimination.minimax import MinimaxTransfer
@@ -31,6 +32,7 @@ __all__ = [
     "Agent",
     "AutoTransfer",
     "BaggedTrees",
+    "Decision",
     "Doubling",
     "EpsilonGreedy",
     "LinUCB",

@@ -1,16 +1,21 @@
 """The agent interface: write `act` and `update`, and get the rest."""
 
+import _thread
+import contextlib
 import copy
 import inspect
 import os
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from numbers import Real
 from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from agents.registry import AGENTS, agent_class
+from agents import decisions
+from agents.decisions import Decision, Unsupported
+from agents.registry import AGENTS, agent_class, id_of
 from agents.saving import storage
 from tl_bandit_envs import Task, checks
 from tl_bandit_envs.checks import MAX_REWARD
@@ -18,6 +23,13 @@ from tl_bandit_envs.checks import MAX_REWARD
 A = TypeVar("A", bound="Agent")
 
 _AGENT_STREAM = 104  # a spawn key that no env uses, so equal seeds do not correlate agent and env
+
+
+class _Lock(_thread.RLock):  # type: ignore[misc]
+    """A copy of an agent gets a lock of its own."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Lock, ()
 
 
 class Agent(ABC):
@@ -34,9 +46,12 @@ class Agent(ABC):
     _narrow: ClassVar[bool] = False  # it cuts every axis, which is hopeless with many
 
     _keywords: dict[str, Any]
+    _guard: _Lock  # held by every public method of ours, so that threads can share an agent
+    _learnt: Any = None  # for the command line: hashes of the decisions whose outcomes it has been given
 
     def __new__(cls, *arguments: Any, **keywords: Any) -> Self:
         agent = super().__new__(cls)
+        agent._guard = _Lock()
         # With the task and the seed, these build the agent again.
         names = list(inspect.signature(cls.__init__).parameters)[2:] if len(arguments) > 1 else []
         given = dict(zip(names, arguments[1:], strict=False)) | keywords
@@ -52,16 +67,19 @@ class Agent(ABC):
             None if seed is None else checks.integer("seed", seed, 0), spawn_key=(_AGENT_STREAM,)
         )
         self._entropy = seeds.entropy  # the seed that builds this agent again
-        self.rng, self._prediction_rng = map(np.random.default_rng, seeds.spawn(2))
-        self._point_shape, self._point = (task.dim,), np.empty(task.context_shape)
-        self._point_values: Any = np.nan  # equal to nothing
+        # Apart, so that neither predicting nor deciding changes what `act` will do.
+        self.rng, self._prediction_rng, self._decision_rng = map(np.random.default_rng, seeds.spawn(3))
+        self._point_shape = (task.dim,)
+        self._last_point: tuple[Any, Any] = np.nan, None  # one pair, so that no thread sees half of it
 
     def __init_subclass__(cls) -> None:
         # A subclass that changes act or update must not inherit shortcuts that go around them.
         if "act" in vars(cls) or "update" in vars(cls):
-            for shortcut in ("_play", "_predict"):
+            for shortcut in ("_play", "_predict", "_learn_many"):
                 if shortcut not in vars(cls):
                     setattr(cls, shortcut, getattr(Agent, shortcut))
+        if "act" in vars(cls) and "_probabilities" not in vars(cls):
+            cls._probabilities = Agent._probabilities  # type: ignore[method-assign]
 
     @classmethod
     def check_suits(cls, task: Task) -> None:
@@ -94,24 +112,66 @@ class Agent(ABC):
         """
         single = np.ndim(observation) == len(self.task.context_shape)
         contexts = self.task.check_contexts(np.asarray(observation)[None] if single else observation)
-        arms = self._predict(contexts, bool(deterministic))
+        with self._guard:
+            arms = self._predict(contexts, bool(deterministic))
         return (arms.reshape(()) if single else arms), state
+
+    def decide(self, contexts: Any, available: Any = None, *, floor: float = 0.0) -> Decision:
+        """Draw an arm for each row, and give every arm's exact chance. The agent learns nothing from it.
+
+        Args:
+            contexts: (n, dim) contexts. If the task came from a table, also raw rows: a DataFrame, dicts or a file.
+            available: which arms may be chosen: (K,) or (n, K) booleans, or a list of the arms' names.
+            floor: the least chance of an available arm, up to 1 / K. It makes the log easier to evaluate.
+        """
+        with self._guard:
+            points = decisions.contexts_of(self.task, contexts)
+            allowed = decisions.availability(self.task, available, len(points))
+            floor = checks.number("floor (at most 1 / K)", floor, 0, 1 / self.task.n_arms)
+            chances = self._probabilities(points, allowed)
+            if floor:
+                chances = chances * np.maximum(1 - floor * allowed.sum(axis=1, keepdims=True), 0) + floor * allowed
+            return Decision(decisions.draw(chances, self._decision_rng), chances, self.task.arm_names)
+
+    def update_many(self, contexts: Any, arms: Any, rewards: ArrayLike) -> None:
+        """`update` on each row in turn. If one row is bad, none is learnt.
+
+        Contexts may be raw rows, as for `decide`, and arms may be names.
+        """
+        with self._guard:
+            self._learn_many(*self._checked_outcomes(contexts, arms, rewards))
+
+    def add_arm(self, name: str | None = None) -> int:
+        """Add an arm in mid-run, and give its number. `agent.task` then has it too."""
+        with self._guard:
+            task, arm = self.task, self.task.n_arms
+            if name is not None and not (isinstance(name, str) and name.strip()):
+                raise TypeError(f"an arm's name must be text, got {name!r}")
+            names = None
+            if name or task.arm_names:
+                names = [*(task.arm_names or map(str, range(arm))), " ".join((name or f"arm {arm}").split())]
+                if names[-1].casefold() in map(str.casefold, names[:-1]):
+                    raise ValueError(f"there is already an arm called {names[-1]!r}")
+            self._widen(replace(task, n_arms=arm + 1, arm_names=names))
+            return arm
 
     def play(self, contexts: ArrayLike, rewards: ArrayLike) -> np.ndarray:
         """Act and update on each context in turn, reading only the pulled entries of the (n, K) rewards."""
-        checked = self.task.check_contexts(contexts)
-        table = np.array(rewards, dtype=np.float64, order="C")
-        if table.shape != (len(checked), self.task.n_arms):
-            raise ValueError(f"rewards must have shape {(len(checked), self.task.n_arms)}, got {table.shape}")
-        if table.size and not (table.min() >= -MAX_REWARD and table.max() <= MAX_REWARD):
-            # Unpulled entries may hold anything, so rehearse on a copy to learn whether a bad one is pulled.
-            rehearsal = copy.deepcopy(self, {id(self.task): self.task})
-            Agent._play(rehearsal, checked, table)
-        return self._play(checked, table)
+        with self._guard:
+            checked = self.task.check_contexts(contexts)
+            table = np.array(rewards, dtype=np.float64, order="C")
+            if table.shape != (len(checked), self.task.n_arms):
+                raise ValueError(f"rewards must have shape {(len(checked), self.task.n_arms)}, got {table.shape}")
+            if table.size and not (table.min() >= -MAX_REWARD and table.max() <= MAX_REWARD):
+                # Unpulled entries may hold anything, so rehearse on a copy to learn whether a bad one is pulled.
+                rehearsal = copy.deepcopy(self, {id(self.task): self.task})
+                Agent._play(rehearsal, checked, table)
+            return self._play(checked, table)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the agent and its task to one file, for `agents.load`. If that fails, an older file stays whole."""
-        storage.save(self, path)
+        with self._guard:
+            storage.save(self, path)
 
     @classmethod
     def _blank(cls, task: Task, seed: int | None) -> Self:
@@ -122,7 +182,31 @@ class Agent(ABC):
 
     def _own_attributes(self) -> dict[str, Any]:
         common = vars(self._blank(self.task, 0))
-        return {name: value for name, value in vars(self).items() if name not in common}
+        return {name: value for name, value in vars(self).items() if name not in common and name != "_learnt"}
+
+    def _probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
+        """(n, K) chances, 0 where an arm is not available. It changes no later choice."""
+        raise Unsupported(
+            f"the probabilities with which {type(self).__name__} picks its arms are not known, so it cannot decide. "
+            "Use `predict`, or write a `decide` of your own that returns an agents.Decision"
+        )
+
+    def _widen(self, task: Task) -> None:
+        """Go on with this task, which has one more arm."""
+        raise Unsupported(f"{type(self).__name__} cannot add an arm in mid-run. AutoTransfer and the baselines can")
+
+    def _learn_many(self, contexts: np.ndarray, arms: np.ndarray, rewards: np.ndarray) -> None:
+        before = None
+        if not id_of(type(self)):  # someone else's `update` may refuse a row that passed our checks
+            with contextlib.suppress(Exception):
+                before = copy.deepcopy(vars(self), {id(each): each for each in (self, self.task, self._guard)})
+        try:
+            for context, arm, reward in zip(contexts, arms.tolist(), rewards.tolist(), strict=True):
+                self.update(context, arm, reward)
+        except Exception:
+            if before is not None:
+                self.__dict__ = before
+            raise
 
     def _export(self) -> dict[str, Any]:
         """What the agent has learnt since it was built, as plain data and arrays."""
@@ -161,15 +245,16 @@ class Agent(ABC):
         """One context, as an int state or a float64 array, which the caller must not change."""
         if type(context) is np.ndarray:
             values = context.tolist()
-            if values == self._point_values:  # `update` mostly gets the context that `act` has just checked
-                return self._point
+            last = self._last_point
+            if values == last[0]:  # `update` mostly gets the context that `act` has just checked
+                return last[1]
             if context.shape == self._point_shape and context.dtype.kind == "f":
                 for value in values:
                     if not 0.0 <= value <= 1.0:
                         break
                 else:
-                    self._point, self._point_values = context.astype(np.float64), values
-                    return self._point
+                    self._last_point = last = values, context.astype(np.float64)
+                    return last[1]
         elif type(context) in (int, np.int64) and 0 <= context < (self.task.n_states or 0):
             return int(context)
         if np.shape(context) != self.task.context_shape:
@@ -181,9 +266,8 @@ class Agent(ABC):
     def _checked_outcomes(
         self, contexts: ArrayLike, arms: ArrayLike, rewards: ArrayLike
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        empty = np.size(contexts) == 0 == np.size(arms)
-        points = self.task.check_contexts(np.empty((0, *self.task.context_shape)) if empty else contexts)
-        pulled, paid = checks.indices("arms", arms, self.task.n_arms), checks.numeric_array("rewards", rewards)
+        points, pulled = decisions.contexts_of(self.task, contexts), decisions.arms_of(self.task, arms)
+        paid = checks.numeric_array("rewards", rewards)
         if not paid.shape == pulled.shape == (len(points),):
             raise ValueError(
                 f"there are {len(points)} contexts, but arms has shape {pulled.shape} and rewards {paid.shape}"

@@ -3,6 +3,7 @@
 The exit status is 1 if a target is missed.
 """
 
+import functools
 import itertools
 import random
 import subprocess
@@ -268,9 +269,25 @@ def auto():
     yield "AutoTransfer's round after 500,000 rows / after 50,000", long / short, "<=", 1.5
 
 
+def decide():
+    """Vowpal Wabbit is called directly, on features that are made outside the clock."""
+    for env_id, sizes in ((ENV, {"n_arms": 4, "n_source": 20_000}), ("TLMixedBandit-v0", {})):
+        env = gym.make(env_id, **sizes)
+        contexts = env.problem.target_contexts(np.random.default_rng(0), STEPS)
+        ours, peer = agents.AutoTransfer(env.task, seed=0), agents.VowpalWabbit(env.task, seed=0)
+        lines = [[shared, *peer._arm_lines] for shared in peer._describe(contexts)]
+        own, other = best_times(
+            functools.partial(ours.decide, contexts),
+            lambda p=peer, rows=lines: list(map(p.model.predict, rows)),
+            repeats=2,
+        )
+        print(f"(a row takes {own / STEPS * 1e6:.1f} µs against {other / STEPS * 1e6:.1f})")
+        yield f"decide / Vowpal Wabbit's predict, rows a second, {env_id}", other / own, ">=", 10
+
+
 BENCHMARKS = {
     function.__name__: function
-    for function in (core, scaling, vector, vowpal_wabbit, workers, store, reading, wide_reading, auto)
+    for function in (core, scaling, vector, vowpal_wabbit, workers, store, reading, wide_reading, auto, decide)
 }
 
 if __name__ == "__main__":

@@ -34,6 +34,12 @@ def signature(function):
     return str(inspect.Signature(bare))
 
 
+def keywords_of(chosen):
+    return chosen.configuration["keywords"] | {
+        name: getattr(chosen.problem, name) for name in chosen.problem._added_keywords
+    }
+
+
 def names():
     found = {f"agent {agent_id}": place.rpartition(":")[2] for agent_id, place in AGENTS.items()}
     public = {f"{package.__name__}.{name}": getattr(package, name) for package in PACKAGES for name in package.__all__}
@@ -46,7 +52,7 @@ def names():
                     value = getattr(thing, member)
                     found[f"{name}.{member}"] = signature(value) if callable(value) else "attribute"
     for env_id in IDS:
-        found[env_id] = json.dumps(setting(env_id, {}).configuration["keywords"], sort_keys=True)
+        found[env_id] = json.dumps(keywords_of(setting(env_id, {})), sort_keys=True)
     for name, parser in build_parser()._subparsers._group_actions[0].choices.items():
         found[f"tl-bandit {name}"] = " ".join(
             (action.option_strings or [action.dest])[-1] for action in parser._actions

@@ -62,9 +62,12 @@ class BanditEnv(gym.Env[Any, Any]):
         self._rounds_left = self._row = self._last_row = 0
         self._pulls: deque[tuple[Any, int]] = deque(maxlen=RECENT_PULLS)
 
-    def mean_rewards(self, contexts: ArrayLike) -> np.ndarray:
-        """Every arm's true mean at each context, as an (n, n_arms) array. For analysis, not for agents."""
-        return self.problem._means(self.task.check_contexts(contexts))
+    def mean_rewards(self, contexts: ArrayLike, rounds: ArrayLike = 0) -> np.ndarray:
+        """Every arm's true mean at each context, as an (n, n_arms) array. For analysis, not for agents.
+
+        `rounds`, one or n of them, matters only with the keyword `change_at`.
+        """
+        return self.problem._changed(self.problem._means(self.task.check_contexts(contexts)), np.asarray(rounds))
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         super().reset(seed=None if seed is None else checks.integer("seed", seed, 0))

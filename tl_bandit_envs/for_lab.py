@@ -1,5 +1,6 @@
 """All that `tl_bandit_lab` may use beyond the public names, `checks` and `extras`. It is not public."""
 
+from tl_bandit_envs.campaign import Outcomes, read_outcomes, read_people
 from tl_bandit_envs.data.assignment import arm_scores
 from tl_bandit_envs.data.columns.encoder import MISSING_POLICIES
 from tl_bandit_envs.data.formats.text import to_utf8
@@ -15,8 +16,11 @@ __all__ = [
     "MISSING_POLICIES",
     "BaseProblem",
     "Block",
+    "Outcomes",
     "ReplayEnv",
     "arm_scores",
+    "read_outcomes",
+    "read_people",
     "read_population",
     "to_utf8",
 ]

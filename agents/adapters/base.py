@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from agents.base import Agent
+from agents.decisions import evenly
 from agents.saving.archive import checked_array
 
 _ACT = -1  # in the journal's arm column
@@ -31,20 +32,34 @@ class Adapter(Agent):
     def _learn(self, x: np.ndarray, arm: int, reward: float) -> None: ...
 
     def act(self, context: Any) -> int:
-        x = np.array(self._checked_context(context))
-        arm = self._choose(x, self.rng)
-        self._journal.extend([*x.flat, _ACT, 0])
-        return arm
+        with self._guard:
+            x = np.array(self._checked_context(context))
+            arm = self._choose(x, self.rng)
+            self._journal.extend([*x.flat, _ACT, 0])
+            return arm
 
     def update(self, context: Any, arm: int, reward: float) -> None:
-        x, arm, reward = self._checked_outcome(context, arm, reward)
-        x = np.array(x)
-        self._learn(x, arm, reward)
-        self._journal.extend([*x.flat, arm, reward])
+        with self._guard:
+            x, arm, reward = self._checked_outcome(context, arm, reward)
+            x = np.array(x)
+            self._learn(x, arm, reward)
+            self._journal.extend([*x.flat, arm, reward])
 
     def _predict(self, contexts: np.ndarray, deterministic: bool) -> np.ndarray:
         rng = None if deterministic else self._prediction_rng
         return np.array([self._choose(np.asarray(x), rng) for x in contexts], np.int64)
+
+    def _chances(self, x: np.ndarray, available: np.ndarray) -> np.ndarray | None:
+        """The chances with which `_choose` picks each of the available arms, if they are known."""
+        return None
+
+    def _probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
+        rows: list[Any] = [
+            self._chances(np.asarray(x), allowed) for x, allowed in zip(contexts, available, strict=True)
+        ]
+        if any(row is None for row in rows):
+            return super()._probabilities(contexts, available)
+        return evenly(np.reshape(rows, available.shape) * available, available)
 
     def _export(self) -> dict[str, Any]:
         return {"journal": np.array(self._journal).reshape(-1, (self.task.dim or 1) + 2)}
@@ -55,12 +70,15 @@ class Adapter(Agent):
             self.act(x) if arm == _ACT else self.update(x, int(arm), reward)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _rebuild, (type(self), self.task, self._entropy, self._keywords, self._export())
+        return _rebuild, (type(self), self.task, self._entropy, self._keywords, self._export(), self._decision_rng)
 
 
-def _rebuild(cls: Any, task: Any, seed: int, keywords: dict[str, Any], state: dict[str, Any]) -> Adapter:
+def _rebuild(
+    cls: Any, task: Any, seed: int, keywords: dict[str, Any], state: dict[str, Any], rng: Any = None
+) -> Adapter:
     agent: Adapter = cls(task, **keywords | {"seed": seed})
     agent._restore(state)
+    agent._decision_rng = rng or agent._decision_rng
     return agent
 
 

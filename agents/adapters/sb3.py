@@ -13,6 +13,7 @@ import numpy as np
 
 from agents.adapters.base import Adapter, sample
 from agents.base import inherits_keywords
+from agents.decisions import evenly, surely_best
 from tl_bandit_envs import Task, checks
 from tl_bandit_envs.extras import require
 
@@ -72,8 +73,11 @@ class _StableBaselines(Adapter):
 
 class _OnPolicy(_StableBaselines):
     def _choose(self, x: np.ndarray, rng: np.random.Generator | None) -> int:
+        return sample(self._chances(x), rng)
+
+    def _chances(self, x: np.ndarray, available: Any = None) -> np.ndarray:
         with self._torch.no_grad():
-            return sample(self.model.policy.get_distribution(self._tensor(x[None])).distribution.probs[0].numpy(), rng)
+            return self.model.policy.get_distribution(self._tensor(x[None])).distribution.probs[0].numpy()
 
     def _learn(self, x: np.ndarray, arm: int, reward: float) -> None:
         self._rollout.append((x, arm, reward))
@@ -189,11 +193,21 @@ class DQN(_StableBaselines):
             self._train(steps)
 
     def _choose(self, x: np.ndarray, rng: np.random.Generator | None) -> int:
-        epsilon = self.model.exploration_schedule(1 - self.model.num_timesteps / self.task.horizon)
-        if rng is not None and rng.random() < epsilon:
+        if rng is not None and rng.random() < self._epsilon():
             return int(rng.integers(self.task.n_arms))
+        return int(self._values(x).argmax())
+
+    def _chances(self, x: np.ndarray, available: np.ndarray) -> np.ndarray:
+        return (1 - self._epsilon()) * surely_best(self._values(x).astype(float), available) + self._epsilon() * evenly(
+            available
+        )
+
+    def _epsilon(self) -> float:
+        return self.model.exploration_schedule(1 - self.model.num_timesteps / self.task.horizon)
+
+    def _values(self, x: np.ndarray) -> np.ndarray:
         with self._torch.no_grad():
-            return int(self.model.q_net(self._tensor(x[None])).argmax())
+            return self.model.q_net(self._tensor(x[None]))[0].numpy()
 
     def _learn(self, x: np.ndarray, arm: int, reward: float) -> None:
         self._remember(x, arm, reward)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from agents.adapters.base import Adapter
+from agents.decisions import evenly, surely_best
 from tl_bandit_envs import Task, checks
 
 
@@ -61,6 +62,12 @@ class ScikitLearn(Adapter):
             if unfitted or rng.random() < self._epsilon:
                 return int(rng.choice(unfitted or self.task.n_arms))
         return max(sorted(self.models), key=lambda arm: self.models[arm].predict(x[None])[0], default=0)
+
+    def _chances(self, x: np.ndarray, available: np.ndarray) -> np.ndarray:
+        arms = range(self.task.n_arms)
+        scores = np.array([self.models[arm].predict(x[None])[0] if arm in self.models else np.nan for arm in arms])
+        fitted = (1 - self._epsilon) * surely_best(np.nan_to_num(scores), available) + self._epsilon * evenly(available)
+        return evenly(available & np.isnan(scores), fitted)
 
     def _learn(self, x: np.ndarray, arm: int, reward: float) -> None:
         self._seen[arm].append(np.append(x, reward))

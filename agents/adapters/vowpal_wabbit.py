@@ -72,15 +72,16 @@ class VowpalWabbit(Adapter):
         return 2
 
     def _choose(self, x: np.ndarray, rng: np.random.Generator | None) -> int:
-        return sample(self._probabilities(self._describe_one(x)), rng)
+        return sample(self._predicted(self._describe_one(x)), rng)
+
+    def _chances(self, x: np.ndarray, available: np.ndarray) -> np.ndarray:
+        return np.array(self._predicted(self._describe_one(x)))
 
     def _learn(self, x: np.ndarray, arm: int, reward: float) -> None:
         shared = self._describe_one(x)
-        self._teach(
-            shared, arm, reward, self._probabilities(shared)[arm] if self._weighted else self._constant_probability
-        )
+        self._teach(shared, arm, reward, self._predicted(shared)[arm] if self._weighted else self._constant_probability)
 
-    def _probabilities(self, shared: str) -> list[float]:
+    def _predicted(self, shared: str) -> list[float]:
         return self.model.predict([shared, *self._arm_lines])
 
     def _teach(self, shared: str, arm: int, reward: float, probability: float) -> None:

@@ -1,23 +1,30 @@
 """One stretch of learning: the past, the rows since, and when to audit, weigh and fit again."""
 
+import functools
 import math
 from hashlib import blake2b
 
 import numpy as np
 
-from agents.auto.mixture import SMOOTH, Mixture
+from agents.auto.changes import LONGEST, rows_since_change
+from agents.auto.choice import chances_from
+from agents.auto.mixture import ADDITIVE, SMOOTH, Mixture
 from agents.auto.rows import Layout, Rows, bounds, commonest
 from agents.auto.smooth.rounds import choose, learn, play_rounds
 from agents.auto.trust import Auditor
 from agents.compiled.jit import Direct
-from agents.compiled.threads import one_thread
+from agents.compiled.threads import in_parts, one_thread
+from agents.decisions import evenly
 
 FIRST_PULLS = 2
 OPTIMISM = 0.35, 0.35  # in standard errors: the least, and what is added while much is still to come
+ADDITIVE_OPTIMISM = 0.4  # more for that model, whose shrinkage makes its errors small
 _CHECK_GROWTH = 1.3
-_MOST_UNCHECKED = 512
+_MOST_UNCHECKED = 256
+_SCANNED_EVERY = 64
 _BLOCK = 128  # rounds for which the other models are asked at once
-_PROBED_ROUNDS = 300  # a past with an offset is tested now and then until this round
+_PROBED_SHARE = 0.7
+_TRIAL_PULLS = 40  # of an arm that is added, or as many as bring a few rewards where those are rare
 _WILD_PULLS = 200  # an arm with one unbelievable reward is tried this often, in case there are more
 
 
@@ -26,7 +33,11 @@ class Learner:
 
     _choose, _learn = Direct(choose), Direct(learn)
 
-    def __init__(self, layout: Layout, past: Rows, horizon: int, seed: int, max_rows: int) -> None:
+    def __init__(
+        self, layout: Layout, past: Rows, horizon: int, seed: int, *, max_rows: int, changed: bool, added_arms: int
+    ) -> None:
+        self._added = np.arange(layout.n_arms) >= layout.n_arms - added_arms
+        self._trial_pulls, self._foretold_from, self.since_change = float(_TRIAL_PULLS), 0, 0
         self.layout, self._horizon, self._max_rows = layout, horizon, max_rows
         self.over = False  # whether it is time for a new learner, with these rows as its past
         self.past = (
@@ -40,7 +51,7 @@ class Learner:
             (1024, self._dim + 6)
         )  # rows of (context..., arm, reward, each model's forecast, the mixture's)
         self._counts = np.bincount(self.past.arms, minlength=layout.n_arms)
-        self._recorded = self._audited = self._next_audit = self._probing_until = 0
+        self._recorded = self._audited = self._next_audit = self._scanned = 0
         self._contested = self._fitted = self._offset = 0.0
         self._bounds = -math.inf, math.inf
         self._promising = np.zeros(layout.n_arms, bool)
@@ -50,7 +61,7 @@ class Learner:
         with one_thread():
             if self.trust:
                 self._contest(afresh=False)
-                self._auditor = Auditor(self.mixture, self.weighted()[0], layout)
+                self._auditor = Auditor(self.mixture, self.weighted()[0], layout, changed)
         self._plan()
 
     def act(self, x: np.ndarray) -> int:
@@ -119,8 +130,25 @@ class Learner:
             return -1
         chance, draw = divmod(int.from_bytes(blake2b(x.tobytes() + b"%d" % self.n).digest()[:8]), 1 << 32)
         share, arms = self._forcing
-        arms = self._auditor.probed_arms(x) if self._probing and self._auditor else arms
+        arms = self._auditor.probed_arms(x) if self._probes and self._auditor else arms
         return int(arms[draw % len(arms)]) if chance < share * (1 << 32) else -1
+
+    def chances(self, points: np.ndarray, available: np.ndarray) -> np.ndarray:
+        """The arms that must be tried get their share, but in a large batch no more rows than they need."""
+        if not self.mixture.awake:
+            lacking = available & (self._counts < FIRST_PULLS)
+            return evenly(
+                lacking if len(points) <= FIRST_PULLS * np.count_nonzero(self._wanted) else available, available
+            )
+        known = available & (self.barred == 0)
+        chances = in_parts(functools.partial(chances_from, self.mixture), points, evenly(known, available) > 0)
+        if self._probes:
+            share = min(_PROBED_SHARE, 2 * self._probes / max(len(points), 1))
+            chances += share * (evenly(available) - chances)
+        if self._wanted.any():
+            share = min(self._wanted.mean(), 10 * self._trial_pulls * self._wanted.sum() / max(len(points), 1))
+            chances += share * (evenly(available & self._wanted, chances) - chances)
+        return chances
 
     def estimate(self, points: np.ndarray, unsure: str | None) -> tuple[np.ndarray, np.ndarray]:
         if self.mixture.awake:
@@ -152,7 +180,9 @@ class Learner:
             if each != SMOOTH:
                 forecasts[each], errors = mixture.models[each].estimate(points)
                 weight = mixture.weights[each] / (mixture.weights[SMOOTH] or 1)
-                parts[0] += weight * (forecasts[each] + self.optimism * errors)
+                parts[0] += weight * (
+                    forecasts[each] + (self.optimism + (each == ADDITIVE) * ADDITIVE_OPTIMISM) * errors
+                )
                 parts[1] += weight * forecasts[each]
         return parts, forecasts
 
@@ -165,6 +195,9 @@ class Learner:
             errors[:, mixture.awake] = new[:, 1:2].clip(*self._bounds) - new[:, 2:5][:, mixture.awake]
             mixture.record(errors)
         self._recorded, self.over = self.n, self.n >= self._max_rows
+        if self._saw_change():
+            self.over = True
+            return
         with one_thread():
             changed = self._audit()
             if not mixture.awake:
@@ -177,6 +210,18 @@ class Learner:
                 self._refresh(force=lacking and self._counts.min() >= FIRST_PULLS)
         self._plan()
 
+    def _saw_change(self) -> bool:
+        if not self.mixture.awake:
+            self._foretold_from = self.n
+        elif self.n >= self._scanned + _SCANNED_EVERY:
+            table, self._scanned = (
+                self._table[max(self._foretold_from, self.n - 3 * LONGEST) : self.n, self._dim :],
+                self.n,
+            )
+            errors = table[:, 1].clip(*self._bounds) - table[:, -1]
+            self.since_change = rows_since_change(errors, table[:, 0].astype(np.int64), self.layout.n_arms)
+        return self.since_change > 0
+
     def _audit(self) -> bool:
         """Whether the past's weight or offset has changed much."""
         if self._auditor is None or self.n < self._next_audit:
@@ -184,12 +229,8 @@ class Learner:
         new, auditor = self.recent(self._audited), self._auditor
         trust = auditor.weight_after(new._replace(rewards=new.rewards.clip(*self._bounds)))
         self._audited, self._next_audit = self.n, math.ceil(_CHECK_GROWTH * self.n) + 4
-        if auditor.offset and not self._probing_until:
-            self._probing_until = self.n + auditor.probes
-        elif auditor.offset and self._probing_until + 8 < self.n < _PROBED_ROUNDS:
-            self._probing_until = self.n + 3
-        if self.n < self._probing_until:
-            self._next_audit = min(self.n + 3, self._probing_until)
+        if auditor.probes_left(self.n) > 0:
+            self._next_audit = self.n + 3 + self.n // 16
         offset = auditor.offset if trust == 1 else 0.0
         moved = abs(offset - self._offset) > 0.3 * math.sqrt(auditor.noise)
         self._latest_audit = trust, offset
@@ -197,7 +238,10 @@ class Learner:
 
     def _contest(self, afresh: bool) -> None:
         self.trust, self._offset = self._latest_audit
-        self.mixture.contest(*self.weighted(), self.n, afresh)
+        rows, shifted = self.weighted()
+        self.mixture.contest(rows, shifted, self.n, afresh)
+        rare = np.mean(rows.rewards != commonest(rows.rewards)) if self._added.any() else 1
+        self._trial_pulls = float(np.clip(6 / rare, _TRIAL_PULLS, 15 * _TRIAL_PULLS))
         self._contested = self._fitted = self._known
 
     def _refresh(self, force: bool) -> None:
@@ -220,15 +264,19 @@ class Learner:
     def _plan(self) -> None:
         """Settle how the rounds go until the next check."""
         mixture, n, counts = self.mixture, self.n, self._counts
-        self._wanted = wanted = (counts < FIRST_PULLS) | (self._promising & (counts < _WILD_PULLS))
-        self._probing = n < self._probing_until and self.trust > 0.5
+        self._wanted = wanted = (
+            (counts < FIRST_PULLS)
+            | (self._promising & (counts < _WILD_PULLS))
+            | (self._added & (counts < self._trial_pulls))
+        )
+        self._probes = max(self._auditor.probes_left(n), 0) if self._auditor else 0
         # The models know too little of an arm with no rows, so it gets just its share.
         self.barred = np.where((counts < FIRST_PULLS) & (counts.max() >= FIRST_PULLS), -np.inf, 0)
         self._forcing: tuple[float, np.ndarray] | None = None
         if not mixture.awake:
             self._forcing = 1.0, np.flatnonzero(counts == counts.min())
-        elif self._probing:
-            self._forcing = 1.0, np.arange(len(counts))
+        elif self._probes:
+            self._forcing = _PROBED_SHARE, np.arange(len(counts))
         elif wanted.any():
             self._forcing = wanted.mean(), np.flatnonzero(wanted)
         smooth = mixture.models[SMOOTH] if mixture.awake == [SMOOTH] and not self._forcing else None
@@ -239,7 +287,7 @@ class Learner:
             self._max_rows,
             *[self._next_audit] * bool(self._auditor),
         ]
-        self._next_check, self._spent = n + 1 if self._probing or not mixture.awake else max(n + 1, min(due)), 0.0
+        self._next_check, self._spent = n + 1 if not mixture.awake else max(n + 1, min(due)), 0.0
         if len(self._table) < self._next_check:
             self._table = np.pad(self._table, ((0, len(self._table)), (0, 0)))
         # Exploring pays while many rounds remain for each row already known.

@@ -13,6 +13,7 @@ FAITH, FAITH_WITH_OFFSET = 0.9, 0.6  # the prior probability that the past ranks
 GROUPS = (1, 4, 16, 64)  # regions, from coarse to fine
 WORTH = 20.0  # about how many independent things a log says of an arm
 PROBES = 4.0  # times the noise over the offset squared
+_PROBED_ROUNDS = 300  # until then, it goes on probing now and then
 _NEW_ROWS = 1_000
 _DISCREPANCIES = 0.5 ** np.arange(-2, 10)  # variances, in units of the past rewards' variance
 
@@ -24,7 +25,8 @@ class Auditor:
     However long it is, a past that is off by a variance D is worth about WORTH · noise / D rows of each arm.
     """
 
-    def __init__(self, promised: Mixture, past: Rows, layout: Layout) -> None:
+    def __init__(self, promised: Mixture, past: Rows, layout: Layout, changed: bool) -> None:
+        self._suspicion = 8 if changed else 1
         self._promised, self._layout = copy.deepcopy(promised), layout
         self._past_rows, self._spread = past.weights.sum(), float(past.rewards.var())
         self._logged = np.bincount(past.arms, minlength=layout.n_arms) > 0
@@ -65,16 +67,20 @@ class Auditor:
         odds = np.ravel(support) + np.log((1 - faith) / faith / np.size(support))
         chances = np.exp(odds - np.logaddexp(0, np.logaddexp.reduce(odds)))
         # A long log would lose most of its weight to a passing doubt, and a refuted one must not creep back.
-        self._doubted = chances.sum() >= (0.5 if not self._doubted else 0.01 if self.offset else 0.2)
+        self._doubted = chances.sum() >= (
+            0.1 if self._doubted else 0.9 if self.offset and self._suspicion == 1 else 0.5
+        )
         # Beside a discrepancy the offset cannot be measured, so it counts as more of one.
-        misfits = _DISCREPANCIES * self._spread + 2 * self.offset**2
+        misfits = (_DISCREPANCIES * self._spread + 2 * self.offset**2) * self._suspicion
         log_weights = -np.log1p(self._past_rows * misfits / (WORTH * len(self._logged) * modelled))
         return float(np.exp(chances @ np.tile(log_weights, len(support)) / chances.sum())) if self._doubted else 1.0
 
-    @property
-    def probes(self) -> int:
-        """How many pulls of other arms tell an offset from a past that flatters the wrong ones."""
-        return int(np.clip(PROBES * self.noise / self.offset**2, 12, 20)) if self.offset else 0
+    def probes_left(self, rounds: int) -> int:
+        """How many more pulls of other arms it takes to tell an offset from a past that flatters the wrong ones."""
+        if not self.offset or self._doubted:
+            return 0
+        needed = np.clip(PROBES * self._suspicion * self.noise / self.offset**2, 12, 20 * self._suspicion)
+        return int(needed + min(rounds, _PROBED_ROUNDS) / 15 - np.count_nonzero(self._checked[:, 2] < 1))
 
     def probed_arms(self, x: np.ndarray) -> np.ndarray:
         """All but the favourite, and the worst twice."""

@@ -47,12 +47,14 @@ class Doubling(Agent):
         self._begin(checks.integer("first_horizon", first_horizon, 1, _LONGEST_EPOCH), int(self.rng.integers(2**63)))
 
     def act(self, context: Any) -> int:
-        return self.current.act(context)
+        with self._guard:
+            return self.current.act(context)
 
     def update(self, context: Any, arm: int, reward: float) -> None:
-        self._checked_outcome(context, arm, reward)
-        self.current.update(context, arm, reward)
-        self._count(1)
+        with self._guard:
+            self._checked_outcome(context, arm, reward)
+            self.current.update(context, arm, reward)
+            self._count(1)
 
     @property
     def _takes_turns(self) -> bool:
@@ -77,6 +79,17 @@ class Doubling(Agent):
         if isinstance(self.current, Agent):
             return self.current._predict(contexts, deterministic)
         return super()._predict(contexts, deterministic)
+
+    def _probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
+        if isinstance(self.current, Agent):
+            return self.current._probabilities(contexts, available)
+        return super()._probabilities(contexts, available)
+
+    def _widen(self, task: Task) -> None:
+        if not isinstance(self.current, Agent):
+            super()._widen(task)
+        self.current._widen(replace(task, horizon=self._epoch_horizon))
+        self.task = task
 
     def _export(self) -> dict[str, Any]:
         epoch = {"horizon": self._epoch_horizon, "seed": self._epoch_seed, "rounds_left": self._rounds_left}

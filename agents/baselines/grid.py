@@ -8,6 +8,7 @@ import numpy as np
 from agents.base import noise_level
 from agents.compiled.jit import Direct, compiled
 from agents.compiled.kernel_agent import KernelAgent, as_points
+from agents.decisions import evenly, surely_best
 from agents.saving.archive import checked_array
 from tl_bandit_envs import Task, checks
 
@@ -100,15 +101,53 @@ class _GridAgent(KernelAgent):
         self._state = settings, np.zeros((bins**dim, task.n_arms), _TALLY)
         learn_all(as_points(source.contexts), source.arms, source.rewards, *self._state)
 
+    def _probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
+        (settings,), table = self._state
+        indices = np.minimum((as_points(contexts) * settings["stretch"]).astype(np.int64), settings["bins"] - 1)
+        tallies = table[indices @ settings["bins"] ** np.arange(indices.shape[1])[::-1]]
+        counts, exploration = tallies["count"], settings["exploration"]
+        means, widths = tallies["sum"] / np.maximum(counts, 1), exploration / np.sqrt(np.maximum(counts, 1))
+        if settings["rule"] == _THOMPSON:
+            return evenly(available & (counts == 0), _chance_of_best(means, widths, available))
+        if settings["rule"] == _UCB:
+            means = means + widths * np.sqrt(2 * np.log(np.maximum(counts.sum(axis=1, keepdims=True), 1)))
+        greedy = surely_best(np.where(counts == 0, np.inf, means), available)
+        return greedy if settings["rule"] == _UCB else (1 - exploration) * greedy + exploration * evenly(available)
+
+    def _widen(self, task: Task) -> None:
+        settings, table = self._state
+        checks.integer("cells × arms", len(table) * task.n_arms, 0, MAX_TABLE)
+        self.task, self._state = task, (settings, np.hstack([table, np.zeros((len(table), 1), _TALLY)]))
+        self._draws_a_round += bool(settings["rule"][0] == _THOMPSON)
+
     def _export(self) -> dict[str, Any]:
-        return {name: self._state[1][name] for name in ("count", "sum")}
+        return {name: self._state[1][name] for name in ("count", "sum")} | {"bins": int(self._state[0]["bins"][0])}
 
     def _restore(self, state: dict[str, Any]) -> None:
+        (settings,) = self._state[0]
+        if state.get("bins", settings["bins"]) != settings["bins"]:  # the default was for fewer arms
+            self._lay_grid(settings["rule"], settings["exploration"], state["bins"])
         table = self._state[1]
         table["count"], table["sum"] = (
             checked_array(state, "count", table.shape, 0),
             checked_array(state, "sum", table.shape),
         )
+
+
+def _chance_of_best(means: np.ndarray, widths: np.ndarray, available: np.ndarray) -> np.ndarray:
+    """For independent normals, to about three decimals. Rows that are alike are worked out once."""
+    from scipy.special import ndtr, ndtri
+
+    rows, places = np.unique(np.hstack([means, widths + 1e-12, available]), axis=0, return_inverse=True)
+    steps, found = ndtri((np.arange(400) + 0.5) / 400), np.zeros((len(rows), means.shape[1]))
+    for chances, (centres, spreads, allowed) in zip(found, rows.reshape(len(rows), 3, means.shape[1]), strict=True):
+        arms = np.flatnonzero(allowed)
+        for arm in arms:
+            rivals = arms[arms != arm, None]
+            chances[arm] = (
+                ndtr((centres[arm] + spreads[arm] * steps - centres[rivals]) / spreads[rivals]).prod(axis=0).mean()
+            )
+    return found[places.ravel()]
 
 
 def _default_bins(dim: int, samples: float, n_arms: int) -> int:

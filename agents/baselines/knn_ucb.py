@@ -9,6 +9,7 @@ from agents.base import noise_level
 from agents.baselines.neighbours import FOUND, MAX_HALVINGS, NODE, insert, nearest
 from agents.compiled.jit import Direct, compiled
 from agents.compiled.kernel_agent import KernelAgent
+from agents.decisions import surely_best
 from agents.saving.archive import checked_array
 from tl_bandit_envs import Task, checks
 
@@ -16,26 +17,33 @@ _SETTINGS = np.dtype([("theta", "f8"), ("phi", "f8"), ("n_arms", "i8"), ("sample
 
 
 @compiled
+def score(
+    x: np.ndarray, arm: int, explore: bool, settings: Any, nodes: Any, points: Any, found: Any, stack: Any
+) -> float:
+    """An arm uses the k neighbours whose uncertainty, sqrt(θ log t / k) + φ · their radius, is least."""
+    theta_log_t = settings[0]["theta"] * math.log(settings[0]["samples"] + 1)
+    k = total = 0.0
+    mean, uncertainty = -math.inf, math.inf
+    for neighbour in found[: nearest(x, arm, nodes, points, found, stack)]:
+        k += nodes[neighbour["node"]]["count"]
+        total += nodes[neighbour["node"]]["sum"]
+        candidate = math.sqrt(theta_log_t / k) + settings[0]["phi"] * neighbour["distance"]
+        if candidate < uncertainty:
+            mean, uncertainty = total / k, candidate
+    if explore:
+        mean = mean + uncertainty if k > 0 else math.inf
+    return mean
+
+
+@compiled
 def choose(
     x: np.ndarray, explore: bool, draws: np.ndarray, settings: Any, nodes: Any, points: Any, found: Any, stack: Any
 ) -> int:
-    """Each arm uses the k neighbours whose uncertainty, sqrt(θ log t / k) + φ · their radius, is least."""
-    theta_log_t = settings[0]["theta"] * math.log(settings[0]["samples"] + 1)
     best, best_score = 0, -math.inf
     for arm in range(settings[0]["n_arms"]):
-        k = total = 0.0
-        mean, uncertainty = -math.inf, math.inf
-        for neighbour in found[: nearest(x, arm, nodes, points, found, stack)]:
-            k += nodes[neighbour["node"]]["count"]
-            total += nodes[neighbour["node"]]["sum"]
-            candidate = math.sqrt(theta_log_t / k) + settings[0]["phi"] * neighbour["distance"]
-            if candidate < uncertainty:
-                mean, uncertainty = total / k, candidate
-        if explore and k == 0:
-            return arm
-        score = mean + uncertainty if explore else mean
-        if score > best_score:
-            best, best_score = arm, score
+        own = score(x, arm, explore, settings, nodes, points, found, stack)
+        if own > best_score:
+            best, best_score = arm, own
     return best
 
 
@@ -102,6 +110,17 @@ class KNNUCB(KernelAgent):
         self._reserve(len(source))
         learn_all(source.contexts, source.arms, source.rewards, *self._state)
 
+    def _probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
+        scores = [score(x, arm, True, *self._state) for x in contexts for arm in range(self.task.n_arms)]
+        return surely_best(np.reshape(scores, available.shape), available)
+
+    def _widen(self, task: Task) -> None:
+        """Each arm's tree has its root among the first nodes, so the trees are planted again."""
+        wider = KNNUCB(task, max_neighbours=len(self._state[3]))
+        wider._restore(self._export())
+        wider._state[0][["theta", "phi"]] = self._state[0][["theta", "phi"]]
+        self.task, self._state = task, wider._state
+
     def _export(self) -> dict[str, Any]:
         settings, nodes, points, *_ = self._state
         used = slice(self.task.n_arms, settings["n_nodes"][0])
@@ -109,7 +128,7 @@ class KNNUCB(KernelAgent):
 
     def _restore(self, state: dict[str, Any]) -> None:
         """Insert the points again in their old order, so that no link comes from the file."""
-        points = checked_array(state, "points", (None, len(self._point)), 0, 1).astype(np.float64, order="C")
+        points = checked_array(state, "points", (None, self.task.context_shape[0]), 0, 1).astype(np.float64, order="C")
         n, roots = len(points), self.task.n_arms
         arms = checked_array(state, "arms", (n,), 0, roots - 1).astype(np.int64)
         self._reserve(n)

@@ -8,11 +8,13 @@ import numpy as np
 from agents.baselines.one_hot import OneHot
 from agents.compiled.jit import Direct, compiled
 from agents.compiled.kernel_agent import KernelAgent
+from agents.decisions import surely_best
 from agents.saving.archive import checked_array
 from tl_bandit_envs import Task, checks
 
 _INTERCEPT_RIDGE = 1e-6  # next to none, so that the rewards' level does not matter
-_MAX_CELLS = 20_000_000
+_MAX_FEATURES = 600
+_MAX_CELLS = 20_000_000  # of the log's features, at a time
 
 
 @compiled
@@ -96,7 +98,7 @@ class LinUCB(KernelAgent):
 
     def _fit(self, categories: dict[int, int]) -> None:
         task, source = self.task, self.task.source
-        self._one_hot = OneHot(task.context_shape[0], categories, min(1_000, math.isqrt(_MAX_CELLS // task.n_arms)))
+        self._one_hot = OneHot(task.context_shape[0], categories, _MAX_FEATURES)
         size = self._one_hot.size
         models = np.empty((task.n_arms, size + 2, size + 1))
         for arm, model in enumerate(models):
@@ -112,10 +114,24 @@ class LinUCB(KernelAgent):
     def _features(self, points: np.ndarray) -> np.ndarray:
         return self._one_hot(points, off=0.5)  # the kernels take ½ off
 
+    def _probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
+        features = np.column_stack([self._features(contexts) - 0.5, np.ones(len(contexts))])
+        scores = np.empty(available.shape)
+        for arm, model in enumerate(self._state[1]):
+            variances = ((features @ model[:-1]) * features).sum(axis=1).clip(0)
+            bounds = features @ model[-1] + self._alpha * np.sqrt(variances)
+            scores[:, arm] = np.where(variances > 0.5 / _INTERCEPT_RIDGE, np.inf, bounds)
+        return surely_best(scores, available)
+
+    def _widen(self, task: Task) -> None:
+        alpha, models, gain = self._state
+        blank = np.eye(*models.shape[1:]) / ([self._ridge] * self._one_hot.size + [_INTERCEPT_RIDGE])
+        self.task, self._state = task, (alpha, np.concatenate([models, blank[None]]), gain)
+
     def _export(self) -> dict[str, Any]:
         return {"models": self._state[1]}
 
     def _restore(self, state: dict[str, Any]) -> None:
-        if np.shape(state["models"])[-1] == len(self._point) + 1:  # format 1 kept categories on a line
+        if np.shape(state["models"])[-1] == self.task.context_shape[0] + 1:  # format 1 kept categories on a line
             self._fit({})
         self._state[1][...] = checked_array(state, "models", self._state[1].shape)

@@ -6,6 +6,7 @@ import numpy as np
 
 from agents.base import Agent
 from agents.baselines.uniform import uniform_arms
+from agents.decisions import evenly, surely_best
 from tl_bandit_envs import Task, checks
 
 _CHUNK = 4096
@@ -28,7 +29,8 @@ class SourceGreedy(Agent):
         self._models = [_StateMeans(*log) if task.dim is None else _NeighbourMeans(*log, neighbours) for log in logs]
 
     def act(self, context: Any) -> int:
-        return int(self._arms(np.array([self._checked_context(context)]), self.rng)[0])
+        with self._guard:
+            return int(self._arms(np.array([self._checked_context(context)]), self.rng)[0])
 
     def update(self, context: Any, arm: int, reward: float) -> None:
         self._checked_outcome(context, arm, reward)
@@ -38,6 +40,16 @@ class SourceGreedy(Agent):
 
     def _predict(self, contexts: np.ndarray, deterministic: bool) -> np.ndarray:
         return self._arms(contexts, None if deterministic else self._prediction_rng)
+
+    def _probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
+        means = np.stack([model(contexts) for model in self._models], axis=1)
+        unknown = evenly(available) * np.isinf(means)
+        return unknown + surely_best(means, available) * np.maximum(1 - unknown.sum(axis=1, keepdims=True), 0)
+
+    def _widen(self, task: Task) -> None:
+        none = task.source.contexts[:0], task.source.rewards[:0]
+        self.task = task
+        self._models.append(_StateMeans(*none) if task.dim is None else _NeighbourMeans(*none, None))
 
     def _arms(self, contexts: np.ndarray, rng: np.random.Generator | None) -> np.ndarray:
         arms = np.empty(len(contexts), np.int64)
@@ -59,7 +71,7 @@ class _NeighbourMeans:
         self._tree, self._rewards, self._k = KDTree(contexts), rewards, min(k or default, len(rewards))
 
     def __call__(self, contexts: np.ndarray) -> np.ndarray:
-        if self._k == 0:
+        if self._k == 0 or not len(contexts):
             return np.full(len(contexts), -np.inf)
         return self._rewards[self._tree.query(contexts, range(1, self._k + 1))[1]].mean(axis=1)
 

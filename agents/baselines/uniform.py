@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 
 from agents.base import Agent
+from agents.decisions import evenly
+from tl_bandit_envs import Task
 
 
 class Uniform(Agent):
@@ -24,6 +26,12 @@ class Uniform(Agent):
         if deterministic:
             return np.zeros(len(contexts), np.int64)  # all arms tie
         return uniform_arms(self._prediction_rng, self.task.n_arms, len(contexts))
+
+    def _probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
+        return evenly(available)
+
+    def _widen(self, task: Task) -> None:
+        self.task = task
 
 
 def uniform_arms(rng: np.random.Generator, n_arms: int, n: int) -> np.ndarray:

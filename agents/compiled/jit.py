@@ -24,6 +24,11 @@ def compiled(function: F, **options: Any) -> F:
         return numba.njit(**_OPTIONS, **options)(function)
 
 
+def compiled_for_threads(function: F) -> F:
+    """For a long loop that writes only to arrays of its own, so that other threads may run beside it."""
+    return compiled(function, nogil=True)
+
+
 class Direct:
     """A kernel as a class attribute, called without Numba's look-up of argument types, which triples a call's cost.
 

@@ -37,14 +37,16 @@ class KernelAgent(CompiledAgent):
         return points
 
     def act(self, context: Any) -> int:
-        x = self._features(as_array(self._checked_context(context)))
-        draws = self._draw(self.rng, (self._draws_a_round,)) if self._draws_a_round else _NO_DRAWS
-        return int(self._choose(x, True, draws, *self._state))
+        with self._guard:
+            x = self._features(as_array(self._checked_context(context)))
+            draws = self._draw(self.rng, (self._draws_a_round,)) if self._draws_a_round else _NO_DRAWS
+            return int(self._choose(x, True, draws, *self._state))
 
     def update(self, context: Any, arm: int, reward: float) -> None:
-        x, arm, reward = self._checked_outcome(context, arm, reward)
-        self._reserve(1)
-        self._learn(self._features(as_array(x)), arm, reward, *self._state)
+        with self._guard:
+            x, arm, reward = self._checked_outcome(context, arm, reward)
+            self._reserve(1)
+            self._learn(self._features(as_array(x)), arm, reward, *self._state)
 
     def _play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
         points, pulled = as_points(contexts), np.empty(len(contexts), np.int64)

@@ -8,6 +8,7 @@ import numpy as np
 from agents.base import inherits_keywords
 from agents.baselines.uniform import uniform_arms
 from agents.compiled.jit import Direct
+from agents.decisions import evenly
 from agents.elimination.binned import SIDES, BinnedAgent, level_table
 from agents.elimination.minimax import learn_at, open_bin, open_child, play_rounds
 from agents.elimination.smoothness import lepski_estimate, multiscale_estimate, plan_estimate, plan_multiscale
@@ -71,16 +72,18 @@ class AdaptiveTransfer(BinnedAgent):
             self._keep_pulls(self._pulls[:0])
 
     def act(self, context: Any) -> int:
-        if self.beta_hat is not None:
-            return super().act(context)
-        self._checked_context(context)
-        return int(uniform_arms(self.rng, self.task.n_arms, 1)[0])
+        with self._guard:
+            if self.beta_hat is not None:
+                return super().act(context)
+            self._checked_context(context)
+            return int(uniform_arms(self.rng, self.task.n_arms, 1)[0])
 
     def update(self, context: Any, arm: int, reward: float) -> None:
-        if self.beta_hat is not None:
-            super().update(context, arm, reward)
-        else:
-            self._keep_pulls(np.hstack(self._checked_outcome(context, arm, reward))[None])
+        with self._guard:
+            if self.beta_hat is not None:
+                super().update(context, arm, reward)
+            else:
+                self._keep_pulls(np.hstack(self._checked_outcome(context, arm, reward))[None])
 
     def _play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
         if self.beta_hat is not None:
@@ -96,6 +99,9 @@ class AdaptiveTransfer(BinnedAgent):
         if deterministic:
             return np.zeros(len(contexts), np.int64)
         return uniform_arms(self._prediction_rng, self.task.n_arms, len(contexts))
+
+    def _probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
+        return evenly(available) if self.beta_hat is None else super()._probabilities(contexts, available)
 
     def _export(self) -> dict[str, Any]:
         return {"uniform_pulls": self._pulls[: self._n_pulls]} | ({} if self.beta_hat is None else super()._export())

@@ -9,7 +9,7 @@ from agents.compiled.jit import Direct, compiled
 from agents.elimination.constants import EliminationAgent
 from agents.elimination.partition import MAX_LEVEL, find_leaf
 from agents.elimination.procedure import ARM, BIN, GEOMETRY, best_arm, take_turn
-from agents.elimination.records import export_records, restore_records
+from agents.elimination.records import chances, export_records, restore_records
 from agents.saving.archive import checked_array
 from tl_bandit_envs import Task
 
@@ -68,27 +68,27 @@ class BinnedAgent(EliminationAgent):
         self._open_bin(0, self._bins, self._arms, self._log, levels)
 
     def act(self, context: Any) -> int:
-        x = self._checked_context(context)
-        while (arm := self._choose(x, self._bins, self._arms)) < 0:
-            self._grow(x, ~arm)
-        return int(arm)
+        with self._guard:
+            x = self._checked_context(context)
+            while (arm := self._choose(x, self._bins, self._arms)) < 0:
+                self._grow(x, ~arm)
+            return int(arm)
 
     def update(self, context: Any, arm: int, reward: float) -> None:
-        x, arm, reward = self._checked_outcome(context, arm, reward)
-        while (b := self._learn_at(x, arm, reward, self._bins, self._arms)) < 0:
-            self._grow(x, ~b)
+        with self._guard:
+            x, arm, reward = self._checked_outcome(context, arm, reward)
+            while (b := self._learn_at(x, arm, reward, self._bins, self._arms)) < 0:
+                self._grow(x, ~b)
 
     def partition(self) -> list[Bin]:
         """Every bin created so far, parents before their children. Those not `split` are in use."""
         if not hasattr(self, "_bins"):  # Algorithm 2, before its estimate
-            return [Bin((0.0,) * len(self._point), 1.0, tuple(range(self.task.n_arms)), False)]
-        bins, axes = self._bins[: self._n_bins], np.arange(len(self._point))
-        parent_corners, listed = np.zeros((len(bins), len(axes))), []
+            return [Bin((0.0,) * self.task.context_shape[0], 1.0, tuple(range(self.task.n_arms)), False)]
+        bins, axes = self._bins[: self._n_bins], np.arange(self.task.context_shape[0])
+        parents, corners, listed = self._parents(), np.zeros((len(bins), len(axes))), []
         for b, record in enumerate(bins):
             side = float(SIDES[record["level"]])
-            corner = parent_corners[b] + side * ((record["orthant"] >> axes) & 1)
-            parent_corners[record["siblings"]] = parent_corners[b].copy()
-            parent_corners[record["children"]] = corner
+            corners[b] = corner = (corners[parents[b]] if b else 0) + side * ((record["orthant"] >> axes) & 1)
             active = np.flatnonzero(self._arms["active"][b])
             listed.append(Bin(tuple(corner.tolist()), side, tuple(active.tolist()), bool(record["split"])))
         return listed
@@ -105,13 +105,34 @@ class BinnedAgent(EliminationAgent):
         return pulled
 
     def _predict(self, contexts: np.ndarray, deterministic: bool) -> np.ndarray:
-        arms = np.empty(len(contexts), np.int64)
-        for t, x in enumerate(contexts):
-            # Creating a bin early is harmless: it starts the same whenever it is created.
-            while (b := self._find_leaf(x, self._bins)) < 0:
-                self._grow(x, ~b)
-            arms[t] = best_arm(self._arms[b]) if deterministic else take_turn(self._bins[b], self._arms[b], False)
-        return arms
+        leaves = list(map(self._leaf, contexts))
+        chosen = (
+            best_arm(self._arms[b]) if deterministic else take_turn(self._bins[b], self._arms[b], False) for b in leaves
+        )
+        return np.fromiter(chosen, np.int64)
+
+    def _probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
+        places = np.fromiter(map(self._leaf, contexts), np.int64)
+        # An arm dropped in a larger bin has its samples there, so go up until some available arm is known.
+        lost = np.flatnonzero(~((self._arms["active"][places] == 1) & available).any(axis=1))
+        parents = self._parents() if len(lost) else places
+        while len(lost):
+            arms = self._arms[places[lost]]
+            lost = lost[~((arms["pulls"] + arms["source_rows"] > 0) & available[lost]).any(axis=1) & (places[lost] > 0)]
+            places[lost] = parents[places[lost]]
+        return chances(self._bins[places], self._arms[places], available)
+
+    def _leaf(self, x: np.ndarray) -> int:
+        # Creating a bin early is harmless: it starts the same whenever it is created.
+        while (b := self._find_leaf(x, self._bins)) < 0:
+            self._grow(x, ~b)
+        return b
+
+    def _parents(self) -> np.ndarray:
+        parents = np.zeros(self._n_bins, np.int64)
+        for b, record in enumerate(self._bins[: self._n_bins]):
+            parents[record["siblings"]], parents[record["children"]] = parents[b], b
+        return parents
 
     def _export(self) -> dict[str, Any]:
         bins = self._bins[: self._n_bins]
@@ -120,7 +141,9 @@ class BinnedAgent(EliminationAgent):
 
     def _restore(self, state: dict[str, Any]) -> None:
         """Grow the tree again in its old order, so that no link or slice of the log comes from the file."""
-        corners = checked_array(state, "far_corners", (None, len(self._point)), 0, 1).astype(np.float64, order="C")
+        corners = checked_array(state, "far_corners", (None, self.task.context_shape[0]), 0, 1).astype(
+            np.float64, order="C"
+        )
         for b, split in enumerate(checked_array(state, "split", (len(corners),), 0, 1)):
             if b:
                 if (parent := ~self._find_leaf(corners[b], self._bins)) < 0:

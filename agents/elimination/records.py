@@ -1,10 +1,11 @@
-"""The saved form of Procedure 1's records, and the checks that keep a loaded one safe for compiled code."""
+"""Procedure 1's records outside compiled code: their saved form, and the chances that they give each arm."""
 
 import math
 from typing import Any
 
 import numpy as np
 
+from agents.decisions import evenly, surely_best
 from agents.elimination.procedure import UNLIMITED
 from agents.saving.archive import checked_array
 
@@ -29,3 +30,17 @@ def restore_records(state: dict[str, Any], cells: np.ndarray, arms: np.ndarray) 
     survivors = (arms["active"] == 1) & (arms["mean"] + arms["radius"] >= cells["lower_bound"][:, None])
     if not survivors.any(axis=1).all():
         raise ValueError("it has a bin in which no arm can survive")
+
+
+def chances(cells: np.ndarray, arms: np.ndarray, available: np.ndarray) -> np.ndarray:
+    """For a row of records each: even chances for the arms whose turn could come, as a round-robin gives over time.
+
+    With none of those available, the best surviving arm; and with no survivor available, the best that has samples.
+    """
+    surviving = (arms["active"] == 1) & available
+    explored = (arms["pulls"] < arms["budget"]) & (arms["mean"] + arms["radius"] >= cells["lower_bound"][:, None])
+    sampled = np.where(arms["pulls"] + arms["source_rows"] > 0, arms["mean"], -np.inf)
+    fallback = np.where(
+        surviving.any(axis=1, keepdims=True), surely_best(arms["mean"], surviving), surely_best(sampled, available)
+    )
+    return evenly(surviving & explored, fallback)

@@ -8,7 +8,7 @@ from agents.base import inherits_keywords
 from agents.compiled.jit import Direct, compiled
 from agents.elimination.constants import EliminationAgent
 from agents.elimination.procedure import ARM, BIN, UNLIMITED, best_arm, radius, record, refresh_lower_bound, take_turn
-from agents.elimination.records import export_records, restore_records
+from agents.elimination.records import chances, export_records, restore_records
 from tl_bandit_envs import Task
 
 MAX_TABLE = 20_000_000  # states × arms
@@ -64,10 +64,12 @@ class TabularTransfer(EliminationAgent):
         open_states(states, arms)
 
     def act(self, context: Any) -> int:
-        return int(self._choose(self._checked_context(context), self._states, self._arms))
+        with self._guard:
+            return int(self._choose(self._checked_context(context), self._states, self._arms))
 
     def update(self, context: Any, arm: int, reward: float) -> None:
-        self._learn(*self._checked_outcome(context, arm, reward), self._states, self._arms)
+        with self._guard:
+            self._learn(*self._checked_outcome(context, arm, reward), self._states, self._arms)
 
     def _play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
         pulled = np.empty(len(contexts), np.int64)
@@ -78,6 +80,9 @@ class TabularTransfer(EliminationAgent):
         states, arms = self._states, self._arms
         chosen = [best_arm(arms[s]) if deterministic else take_turn(states[s], arms[s], False) for s in contexts]
         return np.array(chosen, np.int64)
+
+    def _probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
+        return chances(self._states[contexts], self._arms[contexts], available)
 
     def _export(self) -> dict[str, Any]:
         return export_records(self._states, self._arms)

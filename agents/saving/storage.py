@@ -18,7 +18,7 @@ def save(agent: Any, path: str | os.PathLike[str]) -> None:
     content: dict[str, Any] = {
         "task": _describe_task(agent.task),
         "seed": agent._entropy,
-        "generators": [agent.rng, agent._prediction_rng],
+        "generators": [agent.rng, agent._prediction_rng, agent._decision_rng],
     }
     if agent_id := id_of(type(agent)):
         keywords = {name: id_of(value) or value for name, value in agent._keywords.items()}
@@ -29,7 +29,7 @@ def save(agent: Any, path: str | os.PathLike[str]) -> None:
         own = agent._own_attributes()
         _refuse_aliases(own)
         content |= {"class": type(agent).__name__, "attributes": own}
-    archive.write(path, content)
+    archive.write(path, content | ({} if agent._learnt is None else {"learnt": agent._learnt}))
 
 
 def load(path: str | os.PathLike[str], cls: type[Any] | None = None) -> Any:
@@ -40,7 +40,10 @@ def load(path: str | os.PathLike[str], cls: type[Any] | None = None) -> Any:
         agent = _rebuild_ours(content, task) if "id" in content else _rebuild_users(content, task, cls)
         if cls is not None and not isinstance(agent, cls):
             raise ValueError(f"it holds a {type(agent).__name__}, not a {cls.__name__}")
-        for own, saved in zip((agent.rng, agent._prediction_rng), content["generators"], strict=True):
+        if "learnt" in content:
+            agent._learnt = archive.checked_array(content, "learnt", (None,)).astype(np.uint64)
+        generators = agent.rng, agent._prediction_rng, agent._decision_rng  # format 1 has the first two
+        for own, saved in zip(generators, content["generators"], strict=False):
             own.bit_generator.state = saved.bit_generator.state
     except (OSError, ImportError):
         raise

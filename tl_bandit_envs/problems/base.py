@@ -67,6 +67,10 @@ class BaseProblem(ABC):
     @abstractmethod
     def _means(self, contexts: np.ndarray) -> np.ndarray: ...
 
+    def _changed(self, means: np.ndarray, rounds: np.ndarray) -> np.ndarray:
+        """The means in those rounds. After a change, each arm pays what the one before it did."""
+        return means
+
 
 class Problem(BaseProblem):
     """A simulated problem under covariate shift.
@@ -77,9 +81,21 @@ class Problem(BaseProblem):
     """
 
     keywords: ClassVar[tuple[str, ...]] = (
-        *("n_arms", "horizon", "n_source", "kappa", "source_policy", "noise", "rewards", "drift"),
+        *(
+            "n_arms",
+            "horizon",
+            "n_source",
+            "kappa",
+            "source_policy",
+            "noise",
+            "rewards",
+            "drift",
+            "change_at",
+            "change_over",
+        ),
         *BaseProblem.keywords,
     )
+    _added_keywords: ClassVar[tuple[str, ...]] = ("change_at", "change_over")
     n_arms: int = 2
     horizon: int = 100_000
     n_source: int = 200_000
@@ -88,6 +104,8 @@ class Problem(BaseProblem):
     noise: float = 0.05
     rewards: str = "gaussian"
     drift: float = 0.0
+    change_at: int | None = None
+    change_over: int = 0
 
     # Left at None, these are unknown to the agent.
     dim: Any = None
@@ -114,6 +132,11 @@ class Problem(BaseProblem):
         self.noise = checks.number("noise", self.noise, 0, 1e6)
         self.kappa = checks.number("kappa", self.kappa, 0, 1)
         self.drift = checks.number("drift", self.drift, 0, 1e6)
+        self.change_over = checks.integer("change_over", self.change_over, 0)
+        if self.change_at is not None:
+            self.change_at = checks.integer("change_at", self.change_at, 0)
+        elif self.change_over:
+            raise ValueError("change_over needs change_at, the round at which the change begins")
         self.n_source = checks.integer("n_source", self.n_source, 0, checks.MAX_SOURCE_ROWS)
         if self.dim is not None:
             checks.integer("dim", self.dim, 1, self._max_dim)
@@ -193,6 +216,12 @@ class Problem(BaseProblem):
             checks.within("mean rewards", means, -checks.MAX_REWARD, checks.MAX_REWARD)
         return np.ascontiguousarray(means, dtype=np.float64)
 
+    def _changed(self, means: np.ndarray, rounds: np.ndarray) -> np.ndarray:
+        if self.change_at is None:
+            return means
+        done = np.clip((rounds - self.change_at + 1) / (self.change_over + 1), 0, 1).reshape(-1, 1)
+        return (1 - done) * means + done * np.roll(means, 1, axis=1)
+
     def _pulled_means(self, contexts: np.ndarray, arms: np.ndarray) -> np.ndarray:
         return self._means(contexts)[np.arange(len(arms)), arms]
 
@@ -239,7 +268,7 @@ class Problem(BaseProblem):
 
 class _SimulatedStream:
     def __init__(self, problem: Problem, seed: np.random.SeedSequence) -> None:
-        self.problem = problem
+        self.problem, self.round = problem, 0
         # Separate generators keep the stream independent of the block size.
         self.context_rng, self.noise_rng = map(np.random.default_rng, seed.spawn(2))
 
@@ -248,5 +277,6 @@ class _SimulatedStream:
         contexts = problem._draw_contexts(problem.target_contexts, self.context_rng, n)
         # The means belong to the context as the agent sees it, rounded to float32.
         observed = contexts if problem.dim is None else contexts.astype(np.float32)
-        means = problem._means(observed.astype(contexts.dtype))
+        means = problem._changed(problem._means(observed.astype(contexts.dtype)), self.round + np.arange(n))
+        self.round += n
         return Rounds(observed, means, problem._sample_rewards(self.noise_rng, means))

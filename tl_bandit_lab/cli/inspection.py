@@ -2,65 +2,36 @@
 
 import argparse
 import json
-import re
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from tl_bandit_envs import Log, read_log
-from tl_bandit_envs.for_lab import MISSING_POLICIES, read_population
+from tl_bandit_envs import Log
+from tl_bandit_envs.for_lab import read_population
 from tl_bandit_lab.cli.common import add_command, check_plot_path
+from tl_bandit_lab.cli.logs import add_log_options, log_from, with_flags_in_errors
 from tl_bandit_lab.evaluation.coverage import THIN, estimate_coverage, estimate_kappa
 from tl_bandit_lab.results.tables import aligned, printable
 
 _EXAMPLES = """log.csv --context age,weight --arm drug --reward recovered
 log.xlsx --context age,weight --arm drug --reward days --cost --target new_patients.csv --json"""
-_FILE_OPTIONS = ("columns", "decimal", "encoding", "sheet", "numeric", "dayfirst")
-_KEYWORDS = ("context", "arm", "reward", "propensity", "cost", "missing", "categorical", "arm_names", *_FILE_OPTIONS)
 
 
 def add_parser(commands: Any) -> None:
     parser = add_command(commands, "inspect", "describe a log: its arms, and how well it covers a target", _EXAMPLES)
+    add_log_options(parser)
     add = parser.add_argument
-    add("file", type=Path, metavar="FILE", help="CSV, Excel, Parquet, JSON, Vowpal Wabbit and more")
-    add("--context", required=True, metavar="A,B", help="the context columns")
-    add("--arm", required=True, metavar="COLUMN", help="the arm that was pulled")
-    add("--reward", required=True, metavar="COLUMN", help="its reward")
-    add("--propensity", metavar="COLUMN", help="the probability with which it was pulled")
-    add("--cost", action="store_true", help="the reward column holds costs, to be negated")
     add("--target", type=Path, metavar="FILE", help="rows of the target population, with the context columns")
     add("--plot", type=Path, default=Path("coverage.png"), metavar="FILE", help="with --target (default: %(default)s)")
     add("--json", action="store_true", help="print JSON")
-    add = parser.add_argument_group("awkward files").add_argument
-    add("--missing", choices=MISSING_POLICIES, default="refuse", help="for incomplete rows (default: refuse)")
-    add("--categorical", metavar="A,B", help="context columns to read as categories")
-    add("--numeric", metavar="A,B", help="context columns to read as numbers")
-    add("--dayfirst", action=argparse.BooleanOptionalAction, help="whether 01/02/2024 is in February")
-    add("--arm-names", metavar="A,B", help="all the arms, in order")
-    add("--columns", metavar="A,B", help="names for all the columns of a file with no header")
-    add("--decimal", metavar="MARK", help="the decimal mark: . or ,")
-    add("--encoding", metavar="NAME", help="such as cp1251; Unicode and Windows-1252 need none")
-    add("--sheet", metavar="NAME", help="the sheet of a workbook")
-    parser.set_defaults(run=run)
+    parser.set_defaults(run=with_flags_in_errors(run))
 
 
 def run(options: argparse.Namespace) -> int:
     if options.target:
         check_plot_path(options.plot)
-    try:
-        return _inspect(options)
-    except ValueError as error:
-        # The library's advice names keywords, and here they are flags.
-        text = (
-            str(error).replace("dayfirst=True or False", "--dayfirst or --no-dayfirst").replace("cost=True", "--cost")
-        )
-        flags = re.sub(rf"\b({'|'.join(_KEYWORDS)})=", lambda found: f"--{found[1].replace('_', '-')} ", text)
-        raise ValueError(re.sub(r"(--categorical) \[(.*)\]", r"\1 \2", flags)) from None
-
-
-def _inspect(options: argparse.Namespace) -> int:
-    log = read_log(options.file, **{name: getattr(options, name) for name in _KEYWORDS})
+    log = log_from(options)
     source, n_arms = log.source, len(log.arm_names)
     counts, sums = (np.bincount(source.arms, weights, n_arms).tolist() for weights in (None, source.rewards))
     facts = {

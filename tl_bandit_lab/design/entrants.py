@@ -24,19 +24,20 @@ class Oracle(agents.Agent):
 
     def __init__(self, env: BanditEnv) -> None:
         super().__init__(env.task)
-        self._mean_rewards = env.mean_rewards
+        self._mean_rewards, self._round = env.mean_rewards, 0
 
     def act(self, context: Any) -> int:
-        return int(self._mean_rewards(np.asarray(context)[None]).argmax())
+        return int(self._mean_rewards(np.asarray(context)[None], self._round).argmax())
 
     def update(self, context: Any, arm: int, reward: float) -> None:
-        """There is nothing to learn."""
+        self._round += 1
 
     def _play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
-        return self._predict(contexts, deterministic=True)
+        self._round += len(contexts)
+        return self._mean_rewards(contexts, np.arange(self._round - len(contexts), self._round)).argmax(axis=1)
 
     def _predict(self, contexts: np.ndarray, deterministic: bool) -> np.ndarray:
-        return self._mean_rewards(contexts).argmax(axis=1)
+        return self._mean_rewards(contexts, self._round).argmax(axis=1)
 
 
 @dataclass(frozen=True)

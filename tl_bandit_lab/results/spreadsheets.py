@@ -1,6 +1,7 @@
 """CSV files in which text stays text."""
 
 import os
+import re
 from typing import TYPE_CHECKING, Any
 
 from agents.saving.files import replacing
@@ -20,4 +21,4 @@ def write_csv(table: "pd.DataFrame", path: str | os.PathLike[str]) -> None:
 def _guard(cell: Any) -> Any:
     """A leading apostrophe stops a spreadsheet from running the cell as a formula."""
     risky = isinstance(cell, str) and (cell.startswith(("\t", "\r")) or cell.lstrip().startswith(("=", "+", "-", "@")))
-    return f"'{cell}" if risky else cell
+    return f"'{cell}" if risky and not re.fullmatch(r"[-+]?[\d.,]+%?", cell) else cell

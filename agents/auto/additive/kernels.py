@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.compiled.jit import compiled
+from agents.compiled.jit import compiled, compiled_for_threads
 
 SHAPES = 8  # the features of a number: a slope, then cosines of its rank
 PAIRED_SHAPES = 4  # the cosines that enter a pair
@@ -74,7 +74,7 @@ def design(points: np.ndarray, basis: Basis, scratch: Scratch, features: np.ndar
             features[t, scratch.places[i]] = scratch.values[i]
 
 
-@compiled
+@compiled_for_threads
 def estimate(
     points: np.ndarray,
     basis: Basis,

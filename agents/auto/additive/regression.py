@@ -9,16 +9,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from agents.auto.additive.kernels import design, estimate
+from agents.auto.additive.kernels import Scratch, design, estimate
 from agents.auto.additive.terms import Features, Term
 from agents.auto.rows import Rows
 
 SHARED, CONTRAST = 0, 1
 FLOOR = 2.0  # with no sign of an effect, its prior variance falls to this many squared standard errors
-FLOOR_WEIGHT = 0.15
+FLOOR_WEIGHT = 0.15  # how hard the variance is pulled towards that floor
 LEVEL_FLOOR = 10.0  # the same for the arms' overall levels, which must never be taken as equal for good
-START = 1.0
-NEGLIGIBLE = 0.05
+START = 1.0  # scales the prior variance of a group that is new
+NEGLIGIBLE = 0.05  # of the mean doubt; a group with less is left out of the standard errors
 _LOOSE = 1e3
 
 
@@ -83,9 +83,8 @@ class Regression:
         """(n, K) means, and the variances of each arm's "contrast" with the rest, or of its "mean"."""
         means, variances = np.zeros((2, len(points), self._n_arms))
         places, covariances = self._doubts[unsure] if unsure in self._doubts else self._whole_doubt()
-        estimate(
-            points, self.features.basis, self.features.scratch, self._effects, places, covariances, means, variances
-        )
+        scratch = Scratch._make(each.copy() for each in self.features.scratch)  # other threads may be here too
+        estimate(points, self.features.basis, scratch, self._effects, places, covariances, means, variances)
         return means, variances
 
     def _linearised(self, rows: Rows, fitted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.compiled.jit import compiled
+from agents.compiled.jit import compiled, compiled_for_threads
 
 NODE = np.dtype([("cut", "f8"), ("axis", "i4"), ("left", "i4"), ("first", "i4"), ("end", "i4")])  # a leaf's left is 0
 SAMPLED = 64
@@ -157,7 +157,7 @@ def grow(
     return n_nodes
 
 
-@compiled
+@compiled_for_threads
 def estimate(
     points: np.ndarray,
     stretches: np.ndarray,

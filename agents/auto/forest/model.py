@@ -9,9 +9,9 @@ TREES = 32
 MAX_ROWS = 20_000
 TRIES = 16  # random cuts at each node
 SHARE = 0.85  # of the rows, for each tree
-CAUTION = 0.8
+CAUTION = 0.8  # how far a node with few rows keeps to its parent's values
 LEAST_GAIN = 1.0  # for a cut, in units of the noise
-DOUBT = 0.65
+DOUBT = 0.65  # scales the errors, since a mean of trees is surer than one
 _MAX_VALUES = 4_000_000
 
 

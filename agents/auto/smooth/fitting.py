@@ -6,7 +6,17 @@ import numpy as np
 
 from agents.auto.rows import Rows, spread_out
 from agents.auto.smooth.regression import Regression
-from agents.auto.smooth.rounds import FIT, LEVELS, OVERLAP, Model, estimate_all, pool_all, scratch_for, tally_all
+from agents.auto.smooth.rounds import (
+    FIT,
+    LEVELS,
+    OVERLAP,
+    Model,
+    estimate_all,
+    means_only,
+    pool_all,
+    scratch_for,
+    tally_all,
+)
 from agents.auto.smooth.search import Candidate, find_basis, focused
 
 _TILINGS = 4
@@ -58,10 +68,13 @@ class Fitted:
         for arm, own in enumerate(by_arm):
             self.fit_arm(arm, own)
 
-    def estimate(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """(n, K) means and standard errors."""
-        means, variances = np.empty((2, len(points), len(self.model.fits)))
-        estimate_all(points, self.model, self.scratch, means, variances)
+    def estimate(self, points: np.ndarray, errors_too: bool) -> tuple[np.ndarray, np.ndarray]:
+        """(n, K) means, and standard errors or zeros."""
+        means, variances = np.zeros((2, len(points), len(self.model.fits)))
+        if errors_too:
+            estimate_all(points, self.model, scratch_for(self.model), means, variances)
+        else:
+            means_only(points, self.model, scratch_for(self.model), means)
         return means, np.sqrt(variances)
 
     def fit_arm(self, arm: int, rows: Rows) -> None:

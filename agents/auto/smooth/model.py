@@ -38,8 +38,8 @@ class Smooth:
             means = model.fits[arm]["level"] + basis.predict(points, model.weights[arm, : len(basis.centres)])
             tally_all(points, arm, own.weights, own.rewards - means, model)
 
-    def estimate(self, points: np.ndarray, unsure: str | None = None) -> tuple[np.ndarray, np.ndarray]:
-        return self.fitted.estimate(self.own(points))
+    def estimate(self, points: np.ndarray, unsure: str | None = "contrast") -> tuple[np.ndarray, np.ndarray]:
+        return self.fitted.estimate(self.own(points), unsure is not None)
 
     def _of_arm(self, arm: int, rows: Rows) -> Rows:
         """A past that counts for little is thinned, to save time. An arm with no row gets a stand-in."""

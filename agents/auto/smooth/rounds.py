@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.compiled.jit import compiled
+from agents.compiled.jit import compiled, compiled_for_threads
 
 LEVELS = 5
 OVERLAP = 0.6  # the mean of shifted tiles is less noisy than one tile, by about this factor
@@ -179,12 +179,21 @@ def estimate(x: np.ndarray, model: Model, scratch: Scratch) -> None:
         scratch.variances[k] = variance + neglect
 
 
-@compiled
+@compiled_for_threads
 def estimate_all(points: np.ndarray, model: Model, scratch: Scratch, means: np.ndarray, variances: np.ndarray) -> None:
     for t in range(len(points)):
         estimate(points[t], model, scratch)
         for k in range(len(model.fits)):
             means[t, k], variances[t, k] = scratch.means[k], scratch.variances[k]
+
+
+@compiled_for_threads
+def means_only(points: np.ndarray, model: Model, scratch: Scratch, means: np.ndarray) -> None:
+    for t in range(len(points)):
+        pool(points[t], model, scratch.pooled)
+        for k in range(len(model.fits)):
+            fill_features(points[t], model.scales[k], model.centres[k], scratch.features)
+            means[t, k] = corrected(k, 0.0, model, scratch)[0]
 
 
 @compiled

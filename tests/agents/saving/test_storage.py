@@ -58,6 +58,16 @@ def test_format_1_opens_whole(agent_id, tmp_path):
         assert agent.predict(contexts, deterministic=True)[0].tolist() == expected
 
 
+def test_format_2_opens_whole(tmp_path):
+    with zipfile.ZipFile(FIXTURES / "formats" / "agents-2.zip") as files:
+        expected = json.loads(files.read("expected.json"))
+        auto, grid = (agents.load(files.extract(each, tmp_path)) for each in ("auto", "thompson"))
+    assert auto.task.arm_names == grid.task.arm_names == ["A", "B", "C"] and auto.task.categories == {0: 3}
+    assert (auto.changes, auto._learnt.tolist()) == (expected["changes"], [1, 2])
+    assert auto.decide(expected["rows"]).names == expected["auto"]
+    assert grid.decide(expected["rows"]).probabilities == pytest.approx(np.array(expected["thompson"]))
+
+
 def test_a_cut_or_altered_file_is_refused(tmp_path):
     Case("alg3", "tabular").in_mid_run().save(path := tmp_path / "a")
     whole = path.read_bytes()

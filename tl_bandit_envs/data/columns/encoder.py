@@ -107,6 +107,7 @@ class Encoder:
 
     def __init__(self, description: dict[str, Any]) -> None:
         self._fills, self._decimal = bool(description["fills"]), description["decimal"]
+        self._cost = bool(description.get("cost"))  # whether the log's outcomes were costs
         self._parts = [(Numbers if "ranks" in part else Categories)(**part) for part in description["parts"]]
 
     @property
@@ -127,7 +128,12 @@ class Encoder:
 
     def describe(self) -> dict[str, Any]:
         """JSON-plain data from which the constructor builds it again."""
-        return {"fills": self._fills, "decimal": self._decimal, "parts": list(map(asdict, self._parts))}
+        return {
+            "fills": self._fills,
+            "decimal": self._decimal,
+            "cost": self._cost,
+            "parts": list(map(asdict, self._parts)),
+        }
 
     def _table(self, rows: Any, also: Sequence[str] = (), also_names: Sequence[str] = (), **options: Any) -> "Table":
         from tl_bandit_envs.data.formats.header import Request

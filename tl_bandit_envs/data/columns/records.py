@@ -99,7 +99,9 @@ class Schema:
             ]
         marks = (each.decimal for each in found if isinstance(each, Quantity) and each.decimal)
         decimal = first.decimal or first.shown_decimal or next(marks, None)
-        encoder = Encoder({"fills": self.missing == "fill", "decimal": decimal, "parts": list(map(asdict, parts))})
+        encoder = Encoder(
+            {"fills": self.missing == "fill", "decimal": decimal, "cost": self.cost, "parts": list(map(asdict, parts))}
+        )
         records = [self._records(encoder, columns, complete, outcomes)]
         for table in others:
             columns = encoder._read(table)

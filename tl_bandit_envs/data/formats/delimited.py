@@ -65,8 +65,9 @@ class _Reader:
         self._start = start.split(b"\n", self._line - 1)[-1]
         self._places = positions(self._header, request, source.name)
         self._width = len(self._header)
+        as_text = list(self._places) if request.everything else as_text
         seen = {name: {row[i].strip() for row in self._sample} for name, i in self._places.items()}
-        self._shown = shown_decimal([text for name in seen if name not in as_text for text in seen[name]])
+        self._shown = shown_decimal([text for name in seen if name not in request.names for text in seen[name]])
         self._decimal = "." if self._delimiter == "," else request.decimal or self._shown or "."
         parsed = self._decimal == (request.decimal or self._decimal)
         self._plain = {name for name in seen if parsed and name not in as_text and is_plain(seen[name], self._decimal)}

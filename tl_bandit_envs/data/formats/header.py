@@ -24,6 +24,7 @@ class Request(NamedTuple):
     encoding: str | None = None
     sheet: str | None = None
     optional: Sequence[str] = ()  # the wanted columns that may be absent
+    everything: bool = False  # also read all the other columns, and keep every cell as it is written
 
 
 @functools.lru_cache(maxsize=2 * MAX_COLUMNS, typed=True)
@@ -72,6 +73,12 @@ def positions(header: Row, request: Request, source: str) -> dict[str, int]:
         found |= {name: matches[0]} if matches else {}
     if len(set(found.values())) < len(found) or len(set(request.wanted)) < len(request.wanted):
         raise ValueError(f"a column is named twice among {', '.join(request.wanted)}")
+    if request.everything:
+        named = {i: name for name, i in found.items()}
+        found = {}
+        for i, cell in enumerate(header):
+            name = named.get(i) or cells.tidy(cell) or f"column {i + 1}"
+            found[name if i in named or name not in {*found, *request.wanted} else f"{name} ({i + 1})"] = i
     return found
 
 

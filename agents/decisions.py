@@ -1,0 +1,96 @@
+"""Decisions that come with their chances, so that they can be logged and evaluated."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tl_bandit_envs import Task, checks
+
+
+class Unsupported(NotImplementedError, ValueError):
+    """This agent cannot do that. The message says which can."""
+
+
+@dataclass(frozen=True, eq=False)
+class Decision:
+    """What `Agent.decide` returns.
+
+    Attributes:
+        arms: (n,) the arms, each drawn from its row of `probabilities`.
+        probabilities: (n, K) the exact chance of every arm.
+        arm_names: the task's, if it has them.
+    """
+
+    arms: np.ndarray
+    probabilities: np.ndarray
+    arm_names: list[str] | None = None
+
+    @property
+    def names(self) -> list[str]:
+        """The chosen arms by name, or by number if they have none."""
+        return [self.arm_names[arm] if self.arm_names else str(arm) for arm in self.arms.tolist()]
+
+    @property
+    def propensities(self) -> np.ndarray:
+        """(n,) the chance that each chosen arm had: the column to log."""
+        return self.probabilities[np.arange(len(self.arms)), self.arms]
+
+
+def contexts_of(task: Task, rows: Any) -> np.ndarray:
+    """Checked contexts. What has named columns, or is a file, is raw rows for the task's encoder."""
+    first = rows[0] if isinstance(rows, list | tuple) and len(rows) else rows
+    named = isinstance(first, Mapping | str | os.PathLike) or any(
+        hasattr(first, mark) for mark in ("columns", "keys", "_fields")
+    )
+    if task.encoder and named:
+        return task.encoder.encode(rows)
+    if np.size(rows) == 0:
+        return task.check_contexts(np.empty((0, *task.context_shape)))
+    return task.check_contexts(np.asarray(rows)[None] if np.ndim(rows) == len(task.context_shape) else rows)
+
+
+def arms_of(task: Task, arms: Any) -> np.ndarray:
+    """Checked arms, from their numbers or their names."""
+    given = np.asarray(arms)
+    if given.dtype.kind == "b":
+        raise ValueError("arms must be numbers or names, got booleans")
+    if given.ndim == 1 and task.arm_names and len(given) and all(isinstance(each, str) for each in given.tolist()):
+        found, places = np.unique(given.astype(str), return_inverse=True)
+        return np.array([task.arm_names.index(checks.choice("arm", str(each), task.arm_names)) for each in found])[
+            places
+        ]
+    return checks.indices("arms", given, task.n_arms)
+
+
+def availability(task: Task, available: Any, n: int) -> np.ndarray:
+    """(n, K) booleans, from None, booleans, or the names of the arms."""
+    mask = np.ones(task.n_arms, bool) if available is None else np.asarray(available)
+    if mask.dtype.kind == "U" and mask.ndim == 1:
+        mask = np.isin(np.arange(task.n_arms), arms_of(task, mask))
+    if mask.dtype != bool or mask.shape not in ((task.n_arms,), (n, task.n_arms)):
+        wanted = f"booleans of shape ({task.n_arms},) or ({n}, {task.n_arms}), or arms' names"
+        raise ValueError(f"available must be {wanted}; got {mask.dtype} of shape {mask.shape}")
+    if not (open_rows := np.atleast_1d(mask.any(axis=-1))).all():
+        raise ValueError(f"no arm is available in row {open_rows.argmin()}")
+    return np.broadcast_to(mask, (n, task.n_arms)).copy()
+
+
+def evenly(preferred: np.ndarray, otherwise: np.ndarray | None = None) -> np.ndarray:
+    """Rows of weights scaled to sum to 1. A row of zeros is taken from `otherwise`."""
+    weights = preferred if otherwise is None else np.where(preferred.any(axis=-1, keepdims=True), preferred, otherwise)
+    return weights / weights.sum(axis=-1, keepdims=True, dtype=np.float64)
+
+
+def surely_best(scores: np.ndarray, available: np.ndarray) -> np.ndarray:
+    """All the chance on the available arm with the highest score, or the first of several."""
+    best = np.where(available, np.maximum(scores, -1e300), -np.inf).argmax(axis=-1)
+    return (best[..., None] == np.arange(available.shape[-1])) * 1.0
+
+
+def draw(probabilities: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    bounds = probabilities.cumsum(axis=1)
+    # Scaled by the last bound, so that rounding cannot reach an arm with no chance.
+    return (bounds[:, :-1] <= rng.random((len(bounds), 1)) * bounds[:, -1:]).sum(axis=1)

@@ -1,0 +1,36 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import agents
+from agents.auto.changes import rows_since_change
+from tl_bandit_lab import compare, run_trial
+
+ROUGH = "TLSelfSimilarBandit-v0"
+
+
+@pytest.mark.parametrize("change_over", [0, 400])
+def test_it_follows_a_swap_of_the_arms_says_when_and_is_saved(change_over, tmp_path):
+    env = gym.make(ROUGH, n_source=500, horizon=3000, change_at=1500, change_over=change_over)
+    trial = run_trial(env, agents.AutoTransfer(env.task, seed=0))
+    assert np.mean(trial.regret[2500:] == 0) > 0.85
+    assert 1450 < trial.agent.changes[0] < 1550 + change_over
+    trial.agent.save(tmp_path / "a")
+    again, x = agents.load(tmp_path / "a"), env.task.source.contexts
+    assert again.changes == trial.agent.changes and np.array_equal(again.estimate(x), trial.agent.estimate(x))
+
+
+@pytest.mark.parametrize("kind", ["normal", "clicks", "revenue"])
+def test_steady_errors_raise_no_alarm(kind):
+    rng = np.random.default_rng(0)
+    hits = rng.random(40_000) < 0.01
+    errors = {"normal": rng.normal(size=40_000), "clicks": hits, "revenue": hits * rng.lognormal(size=40_000)}[kind]
+    errors, arms = errors - errors.mean(), rng.integers(3, size=40_000)
+    assert not any(rows_since_change(errors[:n][-12_000:], arms[:n][-12_000:], 3) for n in range(300, 40_000, 256))
+
+
+def test_the_envs_change_has_exact_regret():
+    env = gym.make(ROUGH, n_arms=3, n_source=0, change_at=10, change_over=3)
+    before, halfway, after = env.mean_rewards([[0.2, 0.4]] * 3, rounds=[9, 11, 13])
+    assert after == pytest.approx(np.roll(before, 1)) and halfway == pytest.approx((before + after) / 2)
+    assert compare("oracle", ROUGH, trials=2, workers=1, horizon=50, n_source=0, change_at=10).trials.regret.max() == 0
