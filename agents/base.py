@@ -208,6 +208,11 @@ class Agent(ABC):
                 self.__dict__ = before
             raise
 
+    def _known_rows(self) -> np.ndarray:
+        """Rows of (context..., arm, reward) that it has learnt from, as far as it keeps them."""
+        log = self.task.source
+        return np.column_stack([log.contexts, log.arms, log.rewards])
+
     def _export(self) -> dict[str, Any]:
         """What the agent has learnt since it was built, as plain data and arrays."""
         return {}

@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import gymnasium as gym
@@ -17,7 +18,10 @@ import numpy as np
 
 import agents
 from tl_bandit_envs import SourceData, Task, read_log
-from tl_bandit_lab import Study, run_trial
+from tl_bandit_lab import Study, evaluate, run_trial
+from tl_bandit_lab.evaluation.evidence import FOLDS
+from tl_bandit_lab.evaluation.features import Features
+from tl_bandit_lab.evaluation.reward_model import cross_fit_rewards
 from tl_bandit_lab.results.series import Outcome
 from tl_bandit_lab.results.store import Store
 
@@ -285,9 +289,39 @@ def decide():
         yield f"decide / Vowpal Wabbit's predict, rows a second, {env_id}", other / own, ">=", 10
 
 
+def evaluation():
+    def log_of(rows):
+        task = gym.make("TLMixedBandit-v0", n_source=rows).task
+        return replace(task, source=SourceData(task.source.contexts, task.source.arms, task.source.rewards))
+
+    small, large, seeds = log_of(30_000), log_of(300_000), itertools.count()  # a new seed, or the fit is reused
+    log, folds = large.source, np.arange(300_000) % FOLDS
+    few, many, fit = best_times(
+        lambda: evaluate(0, small, seed=next(seeds)),
+        lambda: evaluate(0, large, seed=next(seeds)),
+        lambda: cross_fit_rewards(Features.of(log.contexts, large.categories), folds, log.arms, log.rewards, 3, 0),
+        repeats=1,
+    )
+    print(f"(300,000 rows take {many:.1f} s)")
+    yield "evaluate / a cross-fit of the reward model, 300,000 rows", many / fit, "<=", 3
+    yield "evaluate, ten times the rows", many / few, "<=", 12
+
+
 BENCHMARKS = {
     function.__name__: function
-    for function in (core, scaling, vector, vowpal_wabbit, workers, store, reading, wide_reading, auto, decide)
+    for function in (
+        core,
+        scaling,
+        vector,
+        vowpal_wabbit,
+        workers,
+        store,
+        reading,
+        wide_reading,
+        auto,
+        decide,
+        evaluation,
+    )
 }
 
 if __name__ == "__main__":

@@ -2,11 +2,13 @@
 
 from tl_bandit_envs.campaign import Outcomes, read_outcomes, read_people
 from tl_bandit_envs.data.assignment import arm_scores
+from tl_bandit_envs.data.columns.decoding import recode, ticks
 from tl_bandit_envs.data.columns.encoder import MISSING_POLICIES
 from tl_bandit_envs.data.formats.text import to_utf8
 from tl_bandit_envs.episode import Block
 from tl_bandit_envs.log import read_population
 from tl_bandit_envs.problems.base import BANDIT_ENV, BaseProblem
+from tl_bandit_envs.problems.replay import USE_EVALUATE
 from tl_bandit_envs.rendering import COLOURS
 from tl_bandit_envs.replay_env import ReplayEnv
 
@@ -14,6 +16,7 @@ __all__ = [
     "BANDIT_ENV",
     "COLOURS",
     "MISSING_POLICIES",
+    "USE_EVALUATE",
     "BaseProblem",
     "Block",
     "Outcomes",
@@ -22,5 +25,7 @@ __all__ = [
     "read_outcomes",
     "read_people",
     "read_population",
+    "recode",
+    "ticks",
     "to_utf8",
 ]

@@ -2,6 +2,7 @@
 
 from tl_bandit_lab import shadowing  # noqa: F401  (first, so that its message comes before any other)
 from tl_bandit_lab.design.agent_check import check_agent
+from tl_bandit_lab.evaluation.value import Evaluation, evaluate
 from tl_bandit_lab.paper import claims  # noqa: F401  (adds the claims to the paper's report)
 from tl_bandit_lab.results.partition_plot import plot_partition
 from tl_bandit_lab.results.results import Results, load_results
@@ -10,11 +11,13 @@ from tl_bandit_lab.trial import AgentError, Trial, run_trial
 
 __all__ = [
     "AgentError",
+    "Evaluation",
     "Results",
     "Study",
     "Trial",
     "check_agent",
     "compare",
+    "evaluate",
     "load_results",
     "plot_partition",
     "run_trial",

@@ -157,6 +157,10 @@ class AutoTransfer(CompiledAgent):
         self._begin(known._replace(past=np.ones(len(known.arms), bool)))
         self._learn_rows(after.points, after.arms, after.rewards)
 
+    def _known_rows(self) -> np.ndarray:
+        kept = [self._past] * bool(self._earlier_rounds) + [self._learner.recent()]
+        return np.vstack([super()._known_rows(), *(np.column_stack(rows[:3]) for rows in kept)])
+
     def _export(self) -> dict[str, Any]:
         state = {"rows": np.column_stack(self._learner.recent()[:3]), "added_arms": self._added_arms}
         earlier = {

@@ -11,6 +11,8 @@ from tl_bandit_envs.problems.base import Rounds
 from tl_bandit_envs.problems.from_table import TableProblem
 from tl_bandit_envs.task import SourceData, Task
 
+USE_EVALUATE = "`tl-bandit evaluate` and tl_bandit_lab.evaluate use every row"
+
 
 class Replay(TableProblem):
     """A randomised log, replayed: a round counts only if the agent picks the logged arm. There is no regret.
@@ -42,6 +44,7 @@ class Replay(TableProblem):
         propensities = self._propensities(counts)
         self._keep = propensities.min() / propensities
         self._check_overlap(propensities)
+        self._check_yield(propensities)
         for caveat in self.caveats:
             warnings.warn(caveat, stacklevel=2)
 
@@ -69,6 +72,15 @@ class Replay(TableProblem):
             name = (self.outline.arm_names or ())[off.argmax()]
             self.caveats.append(
                 f"{name!r} is not pulled as its propensities say. If some rows could never get it, replay is biased"
+            )
+
+    def _check_yield(self, propensities: np.ndarray) -> None:
+        least, n_arms = propensities.min(), self.outline.n_arms
+        if least < 0.02 and least * len(propensities) < 500:
+            limit = f"the smallest propensity, {least:.2g}" if least < 0.5 / n_arms else f"having {n_arms} arms"
+            self.caveats.append(
+                f"whatever the agent, replay keeps only about {least * len(propensities):,.1f} of these "
+                f"{len(propensities):,} rows. It is limited by {limit}. {USE_EVALUATE}"
             )
 
     def _draw_source(self, seed: np.random.SeedSequence) -> SourceData:

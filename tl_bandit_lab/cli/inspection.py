@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from tl_bandit_envs import Log
-from tl_bandit_envs.for_lab import read_population
 from tl_bandit_lab.cli.common import add_command, check_plot_path
-from tl_bandit_lab.cli.logs import add_log_options, log_from, with_flags_in_errors
+from tl_bandit_lab.cli.logs import add_log_options, add_target_option, log_from, target_from, with_flags_in_errors
 from tl_bandit_lab.evaluation.coverage import THIN, estimate_coverage, estimate_kappa
 from tl_bandit_lab.results.tables import aligned, printable
 
@@ -21,8 +20,8 @@ log.xlsx --context age,weight --arm drug --reward days --cost --target new_patie
 def add_parser(commands: Any) -> None:
     parser = add_command(commands, "inspect", "describe a log: its arms, and how well it covers a target", _EXAMPLES)
     add_log_options(parser)
+    add_target_option(parser)
     add = parser.add_argument
-    add("--target", type=Path, metavar="FILE", help="rows of the target population, with the context columns")
     add("--plot", type=Path, default=Path("coverage.png"), metavar="FILE", help="with --target (default: %(default)s)")
     add("--json", action="store_true", help="print JSON")
     parser.set_defaults(run=with_flags_in_errors(run))
@@ -54,11 +53,9 @@ def _coverage(log: Log, options: argparse.Namespace) -> dict[str, Any]:
     from tl_bandit_lab.evaluation.coverage_plot import plot_coverage
     from tl_bandit_lab.results.plots import save_figure
 
-    encoder = log.encoder
-    reading = {name: getattr(options, name) for name in ("missing", "columns", "decimal", "encoding")}
-    target = read_population(encoder, options.target, **reading)
+    target = target_from(options, log)
     coverage = estimate_coverage(log.source.contexts, target)
-    save_figure(plot_coverage(log.source.contexts, target, coverage, encoder.columns), options.plot)
+    save_figure(plot_coverage(log.source.contexts, target, coverage, log.encoder), options.plot)
     uncovered = float((coverage.density < THIN).mean())
     return {
         "target_rows": len(target),

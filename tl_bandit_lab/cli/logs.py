@@ -6,8 +6,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from tl_bandit_envs import Log, read_log
-from tl_bandit_envs.for_lab import MISSING_POLICIES
+from tl_bandit_envs.for_lab import MISSING_POLICIES, read_population
 
 _FILE_OPTIONS = ("decimal", "encoding", "sheet")
 _KEYWORDS = (
@@ -50,6 +52,17 @@ def add_file_options(parser: argparse.ArgumentParser) -> Any:
     add("--encoding", metavar="NAME", help="such as cp1251; Unicode and Windows-1252 need none")
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
     return add
+
+
+def add_target_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--target", type=Path, metavar="FILE", help="another population's rows, with the context columns"
+    )
+
+
+def target_from(options: argparse.Namespace, log: Log) -> np.ndarray:
+    reading = {name: getattr(options, name) for name in ("missing", "columns", "decimal", "encoding")}
+    return read_population(log.encoder, options.target, **reading)
 
 
 def log_from(options: argparse.Namespace) -> Log:

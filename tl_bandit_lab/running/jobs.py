@@ -8,6 +8,7 @@ import numpy as np
 
 from agents.compiled.threads import one_thread
 from tl_bandit_envs import BanditEnv
+from tl_bandit_envs.for_lab import USE_EVALUATE
 from tl_bandit_lab.design.plan import Job, trial_seeds
 from tl_bandit_lab.design.usercode import describe_error
 from tl_bandit_lab.results.series import ROW_GROUPS, Outcome, checkpoints
@@ -61,7 +62,8 @@ def _run_job(job: Job) -> list[Outcome]:
 def _outcome(trial: Trial) -> Outcome:
     rounds = len(trial.arms)
     if not rounds:
-        raise ValueError("no round of the replay counted: the log or the horizon is too short")
+        cause = "A row counts only with the chance of the log's smallest propensity, so this is no fault of the agent"
+        raise ValueError(f"no round of the replay counted. {cause}. {USE_EVALUATE}")
     ends, replayed = checkpoints(rounds), np.isnan(trial.regret[0])
     curve = trial.rewards.cumsum()[ends - 1] / ends if replayed else trial.regret.cumsum()[ends - 1]
     if not replayed:

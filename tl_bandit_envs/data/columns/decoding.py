@@ -1,0 +1,49 @@
+"""From contexts back to the user's own values."""
+
+import numpy as np
+
+from tl_bandit_envs.data import cells
+from tl_bandit_envs.data.columns.categories import Categories
+from tl_bandit_envs.data.columns.encoder import Encoder, Numbers
+
+_MOST_NAMES = 8
+
+
+def recode(contexts: np.ndarray, old: Encoder, new: Encoder) -> np.ndarray:
+    """The contexts that the new encoder would have made of the same rows."""
+    if old.describe()["parts"] == new.describe()["parts"]:
+        return contexts
+    axes, columns = {cells.loose_key(name): axis for axis, name in enumerate(old.columns)}, []
+    for part in new._parts:
+        if (axis := axes.get(cells.loose_key(part.column))) is None:
+            raise ValueError(f"the agent needs the column {part.column!r}, which is not in the log's context")
+        before = old._parts[axis]
+        if isinstance(before, Numbers) and isinstance(part, Numbers) and before.timed == part.timed:
+            columns.append(part.place(before.value_at(contexts[:, axis])))
+        elif isinstance(before, Categories) and isinstance(part, Categories):
+            numbers = {cells.loose_key(name): i for i, name in enumerate(part.categories)}
+            numbers |= {name: i for i, name in enumerate(part.categories)}
+            unseen = part.count - 1
+            codes = [numbers.get(name, numbers.get(cells.loose_key(name), unseen)) for name in before.categories]
+            columns.append(part.place(np.array([*codes, unseen]))[(contexts[:, axis] * before.count).astype(int)])
+        else:
+            raise ValueError(
+                f"the column {part.column!r} was read as another type for the agent than for the log; "
+                "read the log with categorical= or numeric= to match"
+            )
+    return np.column_stack(columns)
+
+
+def ticks(encoder: Encoder, axis: int, shown: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    """Places along an axis of the contexts, and what the user calls them."""
+    part = encoder._parts[axis]
+    if isinstance(part, Categories):
+        codes, counts = np.unique((shown * part.count).astype(int), return_counts=True)
+        codes = np.sort(codes[np.argsort(-counts, kind="stable")[:_MOST_NAMES]])
+        return part.place(codes), [[*part.categories, "(new)"][code][:12] for code in codes]
+    values = part.value_at(np.quantile(shown, [0.01, 0.2, 0.5, 0.8, 0.99], method="nearest"))
+    digits = 0 if part.timed else 1 - int(np.floor(np.log10(part.spread)))
+    values = np.unique(values.round(digits))
+    values = values[np.diff(part.place(values), prepend=-1) > 0.1]
+    labels = [str(np.datetime64(int(each), "D")) if part.timed else f"{each + 0.0:.10g}" for each in values]
+    return part.place(values), labels

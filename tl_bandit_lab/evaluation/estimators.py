@@ -1,0 +1,57 @@
+"""Three estimates of a policy's value, and the interval around the first.
+
+Row i of the log has the reward r_i and the weight w_i = π(a_i | x_i) / p_i, where π is the policy and p_i the
+propensity. A model foretells q(x, a), and so m(x) = Σ_a π(a | x) q(x, a) for the policy. With a target, w_i is also
+multiplied by how much denser the target is at x_i, and m is averaged over the target's rows.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import stdtrit
+
+
+def direct(foretold: np.ndarray) -> float:
+    """mean(m). It has little noise, and is as wrong as the model."""
+    return float(foretold.mean())
+
+
+def self_normalised(weights: np.ndarray, rewards: np.ndarray) -> float:
+    """Σ w r / Σ w (Swaminathan and Joachims, 2015). It needs no model, and is noisy when a few weights are large."""
+    return float(weights @ rewards / weights.sum()) if weights.any() else math.nan
+
+
+def doubly_robust(foretold: np.ndarray, corrections: np.ndarray) -> float:
+    """mean(m) + mean(w (r − q)) (Dudík, Langford and Li, 2011). It is right if the model or the weights are."""
+    return direct(foretold) + float(corrections.mean())
+
+
+def effective_rows(weights: np.ndarray) -> float:
+    """(Σ w)² / Σ w²: as many rows of equal weight would be as precise."""
+    return float(weights.sum() ** 2 / (weights @ weights)) if weights.any() else 0.0
+
+
+def margins(terms: np.ndarray, weights: np.ndarray, residuals: np.ndarray, more: float) -> tuple[float, float]:
+    """How far a 95% interval reaches below and above the mean of the terms. `more` is variance from elsewhere.
+
+    A few heavy rows can agree by chance, or all miss a rare reward. So where they are few, the variance is raised
+    towards what all the log's residuals would give; and the interval leans as Wilson's does for a proportion.
+    """
+    n, centred = len(terms), terms - terms.mean()
+    variance, leans = centred @ centred / (n * (n - 1)), [0.0]
+    if variance:
+        leans = [np.sum(centred**3) / (centred @ centred) / n]
+    freedom = n - 1.0
+    if weights.any() and residuals.any():
+        squares, noise = weights @ weights, np.mean(residuals**2)
+        heavy = squares**2 / np.sum(weights**4)
+        # Rare rewards make even many rows as shaky as a few.
+        steady = heavy * noise**2 / np.mean(residuals**4)
+        doubt = min(1.0, 3 / steady)
+        variance += max(squares * noise / n**2 - variance, 0) * doubt
+        leans.append(doubt * np.sum(weights**3) / squares * np.mean(residuals**3) / noise / n)
+        freedom = min(freedom, heavy + 8)
+    z = float(stdtrit(freedom, 0.975))
+    down, up = (z * z * lean / 2 for lean in (min(leans), max(leans)))
+    reach = z * z * (variance + more)
+    return float(math.sqrt(down**2 + reach) - down), float(math.sqrt(up**2 + reach) + up)

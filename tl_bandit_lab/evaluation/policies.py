@@ -1,0 +1,131 @@
+"""Whatever is given as a policy, as the chance of each of the log's arms on each row."""
+
+import copy
+import functools
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from agents import Agent, AutoTransfer
+from tl_bandit_envs import SourceData, Task, checks
+from tl_bandit_envs.for_lab import recode
+from tl_bandit_lab.evaluation.evidence import FOLDS, Evidence
+from tl_bandit_lab.evaluation.leakage import has_seen
+
+Rule = Callable[[np.ndarray], np.ndarray]
+
+
+class Plan(NamedTuple):
+    chances: np.ndarray  # (rows, K); a row sums to less than 1 if the policy has arms that the log lacks
+    warnings: list[str]
+    retrained: np.ndarray | None = None  # for a learnt policy: its chances on the log, had it learnt from other folds
+
+
+def plan_for(policy: Any, task: Task, evidence: Evidence) -> Plan:
+    if isinstance(policy, str | int | np.integer) and not isinstance(policy, bool):
+        return Plan(_as_chances(np.full(len(evidence.contexts), _arm(policy, task)), task, len(evidence.contexts)), [])
+    made = policy.func if isinstance(policy, functools.partial) else policy
+    if isinstance(made, type) and issubclass(made, Agent):
+        return learnt(functools.partial(_trained, policy, task, evidence.seed), task, evidence)
+    if isinstance(policy, Agent):
+        return _of_agent(policy, task, evidence.contexts)
+    if hasattr(policy, "predict") and hasattr(policy, "action_space"):  # Stable-Baselines3
+        return Plan(
+            _as_chances(policy.predict(evidence.contexts, deterministic=True)[0], task, len(evidence.contexts)), []
+        )
+    if callable(policy) and not isinstance(policy, type):
+        return Plan(_as_chances(policy(evidence.contexts.copy()), task, len(evidence.contexts)), [])
+    raise TypeError(f"a policy is an arm's name or number, a function, an agent or an agent class; got {policy!r}")
+
+
+def learnt(train: Callable[[np.ndarray], Rule], task: Task, evidence: Evidence) -> Plan:
+    """`train` takes the numbers of the rows that it may learn from. Its rule is used only on the others."""
+    folds, n = evidence.folds, evidence.n
+    chances, retrained = np.empty((len(folds), task.n_arms)), np.empty((n, task.n_arms))
+    for fold in range(FOLDS):
+        rule = train(np.flatnonzero(folds[:n] != fold))
+        for table, rows in ((chances, folds == fold), (retrained, folds[:n] == (fold + 1) % FOLDS)):
+            table[rows] = _as_chances(rule(evidence.contexts[: len(rows)][rows]), task, int(rows.sum()))
+    return Plan(chances, [], retrained)
+
+
+def _trained(build: Any, task: Task, seed: int, rows: np.ndarray) -> Rule:
+    log = task.source
+    known = SourceData(
+        *(each[rows] for each in (log.contexts, log.arms, log.rewards, log.propensities) if each is not None)
+    )
+    agent = build(replace(task, source=known), seed=seed)
+    if type(agent) is not AutoTransfer:
+        # An agent that does not read its task's log is told the rows one by one.
+        blank, probes = build(task.without_source(), seed=seed), known.contexts[:200]
+        if np.array_equal(*(each.predict(probes, deterministic=True)[0] for each in (agent, blank))):
+            (agent := blank).update_many(known.contexts, known.arms, known.rewards)
+    return lambda contexts: agent.predict(contexts, deterministic=True)[0]
+
+
+def _of_agent(agent: Agent, task: Task, contexts: np.ndarray) -> Plan:
+    own, warnings = agent.task, []
+    if own.encoder and task.encoder:  # two logs encode the same person differently
+        contexts = recode(contexts, task.encoder, own.encoder)
+    elif (own.dim, own.n_states) != (task.dim, task.n_states):
+        raise ValueError(f"the agent takes contexts with dim={own.dim}, but the log's have dim={task.dim}")
+    places = _places(own, task)
+    with agent._guard:
+        try:
+            if type(agent).decide is Agent.decide:
+                chances = agent._probabilities(own.check_contexts(contexts), np.ones((len(contexts), own.n_arms), bool))
+            else:
+                chances = copy.deepcopy(agent, {id(own): own}).decide(contexts).probabilities
+        except NotImplementedError:  # one draw a row is as good, on average
+            before = copy.deepcopy(agent._prediction_rng)
+            chances, agent._prediction_rng = agent.predict(contexts)[0], before
+        chances, n = _as_chances(chances, own, len(contexts)), len(task.source)
+        own_arms = np.full(task.n_arms, -1)
+        own_arms[places[places >= 0]] = np.flatnonzero(places >= 0)
+        if has_seen(agent._known_rows(), contexts[:n], own_arms[task.source.arms], task.source.rewards):
+            warnings.append(
+                "This agent has seen the log, or part of it, so its value here is likely too high and the interval "
+                f"does not hold. Pass its class, {type(agent).__name__}, or use a log that it was not trained on."
+            )
+    return Plan(np.where(own_arms >= 0, chances[:, own_arms], 0), warnings)
+
+
+def _places(own: Task, task: Task) -> np.ndarray:
+    """Each of the agent's arms among the log's, or -1."""
+    if own.arm_names and task.arm_names:
+        numbers = {name.casefold(): arm for arm, name in enumerate(task.arm_names)}
+        places = np.array([numbers.get(name.casefold(), -1) for name in own.arm_names])
+        if places.max() < 0:
+            raise ValueError(f"the agent's arms are {own.arm_names}, and none is among the log's, {task.arm_names}")
+        return places
+    return np.where(np.arange(own.n_arms) < task.n_arms, np.arange(own.n_arms), -1)
+
+
+def _arm(arm: Any, task: Task) -> int:
+    if not isinstance(arm, str):
+        return checks.arm(arm, task.n_arms)
+    if not task.arm_names:
+        raise ValueError(f"the log's arms have no names, so give a number in place of {arm!r}")
+    alike = [name for name in task.arm_names if name.casefold() == " ".join(arm.split()).casefold()]
+    return task.arm_names.index(checks.choice("arm", alike[0] if len(alike) == 1 else arm, task.arm_names))
+
+
+def _as_chances(answer: Any, task: Task, n: int) -> np.ndarray:
+    given = np.asarray(answer)
+    if given.shape == (n,):
+        if given.dtype.kind in "UO":
+            names, inverse = np.unique(given.astype(str), return_inverse=True)
+            given = np.array([_arm(str(name), task) for name in names])[inverse]
+        arms = checks.indices("the policy's arms", given * 1, task.n_arms)
+        return (arms[:, None] == np.arange(task.n_arms)) * 1.0
+    if given.shape != (n, task.n_arms):
+        raise ValueError(
+            f"given {n:,} contexts at once, the policy must return ({n},) arms or ({n}, {task.n_arms}) probabilities; "
+            f"got shape {given.shape}"
+        )
+    chances = given.astype(float)
+    if not (valid := (chances >= 0).all(axis=1) & (np.abs(chances.sum(axis=1) - 1) < 1e-5)).all():
+        raise ValueError(f"the policy's probabilities must be at least 0 and sum to 1; got {chances[valid.argmin()]}")
+    return chances / chances.sum(axis=1, keepdims=True)

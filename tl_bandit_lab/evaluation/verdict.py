@@ -1,0 +1,66 @@
+"""Would personalising beat the best single arm?"""
+
+from collections import Counter
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from agents import AutoTransfer
+from tl_bandit_envs import Task
+from tl_bandit_lab.evaluation.evidence import Evidence
+from tl_bandit_lab.evaluation.policies import Rule, learnt, plan_for
+from tl_bandit_lab.evaluation.value import Evaluation, judge, judge_as_logged
+
+
+class Verdict(NamedTuple):
+    arms: dict[str, Evaluation]
+    logged: Evaluation
+    best_arm: Evaluation  # chosen on other rows than it is judged on
+    chosen: list[str]  # the arms that were chosen so
+    personalised: Evaluation
+    gain: Evaluation  # personalised less best_arm
+    finding: str  # "personalise", "single arm" or "cannot tell"
+    sentence: str
+
+
+def reach_verdict(task: Task, evidence: Evidence) -> Verdict:
+    names = task.arm_names or [str(arm) for arm in range(task.n_arms)]
+    picks: list[str] = []
+
+    def best_arm(rows: np.ndarray) -> Rule:
+        """By weighted means, drawn towards the log's so that an arm with one lucky row does not win."""
+        arms, weights = evidence.arms[rows], (evidence.ratios / evidence.assignment.propensities)[rows]
+        leads = weights * (evidence.rewards[rows] - evidence.rewards[rows].mean())
+        lead, total, squares = (np.bincount(arms, each, task.n_arms) for each in (leads, weights, weights**2))
+        arm = int(np.where(total > 0, lead * total / (total**2 + 10 * squares + 1e-300), -np.inf).argmax())
+        picks.append(names[arm])
+        return lambda contexts: np.full(len(contexts), arm)
+
+    def value_of(policy: Any) -> Evaluation:
+        return judge(plan_for(policy, task, evidence), evidence)
+
+    single, personalised = judge(learnt(best_arm, task, evidence), evidence), value_of(AutoTransfer)
+    gain, arms, beats_all = personalised.difference(single), {}, True
+    for arm, name in enumerate(names):
+        found = value_of(arm)
+        # A gain over the chosen arm alone might only mean that the wrong one was chosen.
+        beats_all = beats_all and personalised.difference(found).interval[0] > 0
+        arms[name] = replace(found, _terms=gain._terms, _basis=gain._basis._replace(fingerprint=""))  # to free its rows
+    chosen = [name for name, _ in Counter(picks).most_common()]
+    (low, high), best = (
+        gain.interval,
+        f"the best single arm ({chosen[0]})" if len(chosen) == 1 else "the best single arm",
+    )
+    size = f"{gain.value:+.3g} a decision (95% interval {low:+.3g} to {high:+.3g})"
+    if low > 0 and beats_all:
+        finding, sentence = "personalise", f"Personalising beats {best}, by {size}."
+    elif high < 0:
+        finding, sentence = "single arm", f"The policy learnt from this log is worse than {best}: {size}."
+    else:
+        finding, sentence = (
+            "cannot tell",
+            f"This log cannot tell whether personalising beats {best}. The gain is {size}.",
+        )
+        sentence += " But one of the other arms may be as good as the learnt policy." * (low > 0)
+    return Verdict(arms, judge_as_logged(evidence), single, chosen, personalised, gain, finding, sentence)
