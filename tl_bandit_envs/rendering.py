@@ -6,6 +6,8 @@ from tl_bandit_envs.problems.base import BaseProblem, Problem
 
 RECENT_PULLS = 400
 _SIZE, _CELL = 384, 3  # pixels
+_HEIGHT = 348  # of the picture, above its legend
+_NAMED_ARMS = 7  # after these, the colours repeat
 _SOURCE_POINTS = 3_000
 _TIE = (240, 240, 240)
 # Okabe and Ito's colour-blind safe palette.
@@ -24,6 +26,24 @@ class Canvas:
             self._shade_best_arms(problem)
         shown = task.source.contexts[:: max(1, len(task.source) // _SOURCE_POINTS)]
         self._stamp(self._backdrop, shown, np.array([90, 90, 90]), width=1)
+        self._backdrop[_HEIGHT:] = self._legend(isinstance(problem, Problem))
+
+    def _legend(self, shaded: bool) -> np.ndarray:
+        from PIL import Image, ImageDraw
+
+        strip = Image.new("RGB", (_SIZE, _SIZE - _HEIGHT), "white")
+        pen, count = ImageDraw.Draw(strip), min(self._task.n_arms, _NAMED_ARMS)
+        step = min(_SIZE // count, 96)
+        for arm in range(count):
+            name = self._task.arm_names[arm] if self._task.arm_names else f"arm {arm}"
+            pen.rectangle((4 + arm * step, 6, 12 + arm * step, 14), COLOURS[arm])
+            pen.text(
+                (16 + arm * step, 4), name[: (step - 16) // 6].encode("latin-1", "replace").decode("latin-1"), "black"
+            )
+        pen.text(
+            (4, 20), "Squares: recent pulls.  Grey dots: the log." + "  Pale colour: the best arm." * shaded, "black"
+        )
+        return np.asarray(strip)
 
     def frame(self, contexts: np.ndarray, arms: np.ndarray) -> np.ndarray:
         image = self._backdrop.copy()
@@ -32,9 +52,8 @@ class Canvas:
         return image
 
     def _shade_best_arms(self, problem: Problem) -> None:
-        side = _SIZE // _CELL
-        ticks = (np.arange(side) + 0.5) / side
-        plane = np.stack(np.meshgrid(ticks, ticks[::-1]), axis=-1).reshape(-1, 2)
+        across, up = ((np.arange(size // _CELL) + 0.5) * _CELL / size for size in (_SIZE, _HEIGHT))
+        plane = np.stack(np.meshgrid(across, up[::-1]), axis=-1).reshape(-1, 2)
         if self._task.n_states is not None:
             contexts = (plane[:, 0] * self._task.n_states).astype(np.int64)
         else:
@@ -43,7 +62,7 @@ class Canvas:
         means = problem._means(contexts)
         colours = 255 - (255 - _PALETTE[means.argmax(axis=1) % len(_PALETTE)]) * 0.3
         colours[np.ptp(means, axis=1) == 0] = _TIE
-        self._backdrop[...] = colours.reshape(side, side, 3).repeat(_CELL, axis=0).repeat(_CELL, axis=1)
+        self._backdrop[:_HEIGHT] = colours.reshape(len(up), len(across), 3).repeat(_CELL, axis=0).repeat(_CELL, axis=1)
 
     def _stamp(self, image: np.ndarray, contexts: np.ndarray, colours: np.ndarray, width: int) -> None:
         spread = np.arange(len(contexts))[:, None] * [0.7548776662, 0.5698402910] % 1  # evenly scattered
@@ -51,6 +70,6 @@ class Canvas:
             spread[:, 0] = (contexts + spread[:, 0]) / self._task.n_states
         else:
             spread[:, : len(self._columns)] = contexts[:, self._columns]
-        across, up = (spread * (_SIZE - width)).astype(np.int64).T
+        across, up = (spread * (_SIZE - width, _HEIGHT - width)).astype(np.int64).T
         for dx, dy in np.ndindex(width, width):
-            image[_SIZE - 1 - up - dy, across + dx] = colours
+            image[_HEIGHT - 1 - up - dy, across + dx] = colours

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from typing import NoReturn
 
-from tl_bandit_lab.cli import campaign, check, compare, evaluate, grade, inspection, listing, run
+from tl_bandit_lab.cli import campaign, check, compare, course, evaluate, grade, inspection, listing, run
 
-_COMMANDS = (compare, run, inspection, evaluate, campaign, listing, check, grade)
+_COMMANDS = (compare, run, inspection, evaluate, campaign, listing, check, course, grade)
 
 
 class _Parser(argparse.ArgumentParser):

@@ -4,7 +4,7 @@ import inspect
 import itertools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from agents.registry import AGENTS, agent_class
 from tl_bandit_envs import BanditEnv, Task, checks
 from tl_bandit_lab.design import usercode
 from tl_bandit_lab.design.keys import plain, revisions
+from tl_bandit_lab.design.ready_made import CONTEXT_NAMES, Fixed, Trained, answers_contexts, is_trained
 
 ORACLE = "oracle"
 
@@ -72,16 +73,32 @@ class Entrant:
         if isinstance(self.maker, str):
             return agents.make(self.maker, task, seed=seed, **self.keywords)
         task, keywords = self._arguments(task, seed)
-        agent = self.maker(task, **keywords)
-        if not (hasattr(agent, "act") and hasattr(agent, "update")):
-            raise TypeError(f"it gave a {type(agent).__name__}, which lacks act or update")
+        policy = None if isinstance(self.maker, type | Trained) else partial(self.maker, **keywords)
+        try:
+            agent = self.maker(task, **keywords)
+            if not (hasattr(agent, "act") and hasattr(agent, "update")):
+                raise TypeError(f"it gave a {type(agent).__name__}, which lacks act or update")
+        except Exception:
+            # A factory and a policy both take one argument, so only their answers and its name tell them apart.
+            named = next(iter(inspect.signature(self.maker).parameters), "") in CONTEXT_NAMES
+            if policy and (named or answers_contexts(policy, task)):
+                return Fixed(policy)
+            raise
         return agent
+
+    @cached_property
+    def trained(self) -> bool:
+        """Whether it is, or its code refers to, something that has learnt a problem already."""
+        return any(map(is_trained, usercode.reached((self.maker, self.keywords))))
 
     def check(self, outline: Task, env: str = "") -> None:
         """Refuse wrong keywords, and tasks that the agent does not suit. Users' code is not run."""
         try:
             if self.maker == ORACLE:
                 checks.known_keywords(ORACLE, self.keywords, ())
+            elif isinstance(self.maker, Trained):
+                checks.known_keywords("a trained agent", self.keywords, ())
+                self.maker.check(outline)
             elif isinstance(self.maker, str) or _is_ours(self.maker):
                 self.build_for(outline, seed=0)
             else:
@@ -137,8 +154,12 @@ def entrant(agent: Any, folder: Path | None = None) -> Entrant:
         maker = usercode.load(maker, folder)
     elif isinstance(maker, str):
         checks.choice("agent", maker, [*AGENTS, ORACLE])
+    if is_trained(maker) and not isinstance(maker, Trained):
+        maker = Trained.of(maker)
+        name = maker.name if name is None else name
     if not (isinstance(maker, str) or callable(maker)):
-        raise TypeError(f"an agent is an id, a class or a factory, so that each trial builds its own; got {maker!r}")
+        kinds = "an id, a class or a factory, a function of the context, a trained Agent or a Stable-Baselines3 model"
+        raise TypeError(f"an agent is {kinds}; got {maker!r}")
     return Entrant(_default_name(maker, keywords) if name is None else str(name), maker, keywords)
 
 

@@ -1,5 +1,6 @@
 """What a comparison or study consists of: panels of cells, each a setting and the agents that meet in it."""
 
+import warnings
 from collections.abc import Container, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,6 +15,10 @@ from tl_bandit_lab.design.keys import digest, series_key, trial_key
 
 DEFAULT_TRIALS = 20
 MAX_TRIALS = 1_000_000  # over all cells and agents
+_NEW_PROBLEMS = (
+    "has learnt one problem, but each trial draws a new one with other rewards, so this does not show how good it is. "
+    "Pass the problem_seed that it was trained on (gym.make's default is 0)"
+)
 
 # A plan as JSON-plain data. It holds no code, and is all that Results needs to arrange outcomes.
 Layout = dict[str, Any]
@@ -36,7 +41,10 @@ class Cell:
 
     @cached_property
     def outline(self) -> tuple[Task, list[str]]:
-        return self.setting.outline()
+        task, caveats = self.setting.outline()
+        if issubclass(self.setting.problem, Problem) and "problem_seed" not in self.setting.keywords:
+            caveats += [f"{entrant.name} {_NEW_PROBLEMS}" for entrant in self.entrants if entrant.trained]
+        return task, caveats
 
 
 @dataclass(frozen=True)
@@ -70,6 +78,8 @@ class Plan:
                 if entrant.maker == ORACLE and not issubclass(cell.setting.problem, Problem):
                     raise ValueError(f"the oracle needs true means, which {cell.setting.name} does not have")
                 entrant.check(outline, cell.setting.name)
+        for caveat in {each for cell in cells for each in cell.outline[1] if _NEW_PROBLEMS in each}:
+            warnings.warn(caveat, stacklevel=5)
         for panel in (panel for panel in self.panels if panel.show_rate):
             known = (getattr(cell.outline[0], fact) for cell in panel.cells for fact in ("beta", "gamma", "kappa"))
             if not panel.swept or None in known:

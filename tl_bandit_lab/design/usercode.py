@@ -93,12 +93,17 @@ def mentions(thing: Any) -> set[str]:
     return {part[1:-1] for part in _describe(thing, {}) if part.startswith("'")}
 
 
+def reached(thing: Any) -> list[Any]:
+    """The objects in the thing, and in the user's code that it refers to."""
+    seen: dict[int, Any] = {}
+    for _ in _describe(thing, seen):
+        pass
+    return list(seen.values())
+
+
 def pack(thing: Any) -> bytes:
     """Pickle with users' code by value, so that a worker needs none of their files."""
-    reached: dict[int, Any] = {}
-    for _ in _describe(thing, reached):
-        pass
-    names = {_home(item) for item in reached.values()} - cloudpickle.list_registry_pickle_by_value()
+    names = {_home(item) for item in reached(thing)} - cloudpickle.list_registry_pickle_by_value()
     modules = [sys.modules[name] for name in names if name in sys.modules and _is_users(name)]
     for module in modules:
         cloudpickle.register_pickle_by_value(module)

@@ -208,7 +208,7 @@ def _doubts(terms: _Terms, rewards: np.ndarray, rows: float, unsupported: float,
         unusual = rewards != np.median(rewards)
         events = estimators.effective_rows(terms.weights * unusual)
         if events < _FEW_EVENTS and unusual.mean() < 0.1:
-            doubts.append(f"Rewards are rare, and only about {events:.0f} of them bear on this policy.")
+            doubts.append(f"Rewards are rare, and fewer than {_FEW_EVENTS} of them bear on this policy.")
     return doubts
 
 

@@ -9,6 +9,7 @@ from tl_bandit_envs.for_lab import BANDIT_ENV
 from tl_bandit_lab.design.entrants import Entrant, entrant
 from tl_bandit_lab.design.envs import DEFAULT_ENV, Setting, setting
 from tl_bandit_lab.design.toml_files import reading_toml
+from tl_bandit_lab.grading.checks import CHECKS
 
 _HERE = Path(__file__).parent
 _DEFAULTS = {"title": None, "parts": None, "trials": 3, "seconds": 30, "megabytes": 1000}
@@ -33,9 +34,18 @@ class Part:
 
 
 @dataclass(frozen=True)
+class Check:
+    """A part that is passed whole or not at all."""
+
+    name: str
+    points: float
+    check: str  # its name in CHECKS
+
+
+@dataclass(frozen=True)
 class Assignment:
     title: str
-    parts: list[Part]
+    parts: list[Part | Check]
     trials: int
     seconds: float  # for each part
     megabytes: float
@@ -62,7 +72,11 @@ def load_assignment(name: str) -> Assignment:
         return Assignment(str(keys["title"]), parts, checks.integer("trials", keys["trials"], 1, 1000), *limits)
 
 
-def _part(given: dict[str, Any], folder: Path) -> Part:
+def _part(given: dict[str, Any], folder: Path) -> Part | Check:
+    if "check" in given:
+        keys = _with_defaults(given, {"name": None, "points": 10, "check": None})
+        points = checks.number("points", keys["points"], above=True)
+        return Check(str(keys["name"]), points, checks.choice("check", keys["check"], CHECKS))
     keys = _with_defaults(given, _PART_DEFAULTS)
     env = dict(keys["env"]) if isinstance(keys["env"], dict) else {"id": keys["env"]}
     chosen = setting(env.pop("id", DEFAULT_ENV), env, folder)

@@ -1,22 +1,39 @@
 """From a submission's trials to marks and feedback."""
 
+import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from tl_bandit_lab.design.plan import trial_seeds
-from tl_bandit_lab.grading.assignment import Assignment, Part
+from tl_bandit_lab.grading.assignment import Assignment, Check, Part
+from tl_bandit_lab.grading.checks import CHECKS, CheckFailed
+from tl_bandit_lab.grading.staging import Upload, stage
 from tl_bandit_lab.grading.submission import Submission, SubmissionFailed
 from tl_bandit_lab.results.tables import figure
 from tl_bandit_lab.trial import AgentError, Trial, run_trial
 
 
 class Mark(NamedTuple):
-    part: Part
+    part: Part | Check
     score: float
     feedback: str
     failed: bool = False
+
+
+class Grade(NamedTuple):
+    marks: list[Mark]
+    file: str = ""  # the one that was graded
+    flag: str = ""  # for the instructor to look into; it changes no mark
+
+    @property
+    def score(self) -> float:
+        return round(sum(mark.score for mark in self.marks), 2)
+
+    @property
+    def problem(self) -> str:
+        return next((mark.feedback for mark in self.marks if mark.failed), "")
 
 
 class Regret(NamedTuple):
@@ -35,7 +52,7 @@ class Marker:
     """Marks one part. Every submission meets the problems, contexts and noise that the reference agents met."""
 
     def __init__(self, assignment: Assignment, part: Part, seed: int) -> None:
-        self._assignment, self._part = assignment, part
+        self._part = part
         seeds = (trial_seeds(seed, trial) for trial in range(assignment.trials))
         self._trials = [(part.setting.make_env(problem), target, agent) for problem, target, agent in seeds]
         self._reference, self._baseline = (
@@ -48,14 +65,8 @@ class Marker:
                 "would mean nothing. Use more trials, a longer horizon or another seed"
             )
 
-    def mark(self, path: Path) -> Mark:
-        part = self._part
-        if not path.is_file():
-            return Mark(part, 0.0, "Hand in a single .py file, or call the main one submission.py.", failed=True)
-        try:
-            trials = self._play(path)
-        except SubmissionFailed as failure:
-            return Mark(part, 0.0, str(failure), failed=True)
+    def mark(self, submission: Submission) -> Mark:
+        part, trials = self._part, self._play(submission)
         regret, gap = Regret.of(trials), self._baseline.total - self._reference.total
         closed = (self._baseline.total - regret.total) / gap
         share = float(np.clip((closed - part.zero_at) / (part.full_at - part.zero_at), 0, 1))
@@ -69,16 +80,14 @@ class Marker:
             lines += [self._diagnose(trials, regret), part.advice]
         return Mark(part, part.points if share == 1 else round(share * part.points, 2), "\n".join(filter(None, lines)))
 
-    def _play(self, path: Path) -> list[Trial]:
+    def _play(self, submission: Submission) -> list[Trial]:
         trials = []
-        with Submission(path, self._assignment.seconds, self._assignment.megabytes) as submission:
-            for env, target_seed, agent_seed in self._trials:
-                submission.begin(env.task, agent_seed)
-                try:
-                    trials.append(run_trial(env, submission, target_seed))
-                except AgentError as error:
-                    raise SubmissionFailed(str(error.__cause__)) from None
-                submission.finish()
+        for env, target_seed, agent_seed in self._trials:
+            submission.begin(env.task, agent_seed)
+            try:
+                trials.append(run_trial(env, submission, target_seed))
+            except AgentError as error:
+                raise SubmissionFailed(str(error.__cause__)) from None
         return trials
 
     def _diagnose(self, trials: list[Trial], regret: Regret) -> str:
@@ -93,3 +102,52 @@ class Marker:
                 f"{figure(self._reference.late)}. A good arm was dropped too soon, or bad ones never are."
             )
         return "You end up choosing well, but pay too much on the way. Make earlier use of what is already known."
+
+
+class Grader:
+    """Marks whole submissions on one assignment."""
+
+    def __init__(self, assignment: Assignment, seed: int) -> None:
+        self._assignment = assignment
+        self._markers = {
+            part.name: Marker(assignment, part, seed) for part in assignment.parts if isinstance(part, Part)
+        }
+
+    def grade(self, uploads: list[Upload]) -> Grade:
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+            try:
+                staged = stage(uploads, Path(scratch))
+            except (ValueError, OSError) as error:
+                return Grade(
+                    [Mark(part, 0.0, f"Nothing was graded: {error}.", True) for part in self._assignment.parts]
+                )
+            marks, borrowed = list[Mark](), set[str]()
+            # Starting Python is slow, so the parts share a process until one of them ends it.
+            while len(marks) < len(self._assignment.parts):
+                with Submission(staged, self._assignment.seconds, self._assignment.megabytes) as submission:
+                    for part in self._assignment.parts[len(marks) :]:
+                        marks.append(self._mark(part, submission))
+                        if marks[-1].failed:
+                            break
+                    borrowed |= submission.borrowed
+                if not submission.loaded:  # it would fail in the same way each time
+                    marks += [marks[-1]._replace(part=part) for part in self._assignment.parts[len(marks) :]]
+        flag = f"It hands work to the library's own agents: {', '.join(sorted(borrowed))}." * bool(borrowed)
+        return Grade(marks, staged.origin, flag)
+
+    def _mark(self, part: Part | Check, submission: Submission) -> Mark:
+        try:
+            submission.start_part()
+            mark = _checked(part, submission) if isinstance(part, Check) else self._markers[part.name].mark(submission)
+            submission.finish()
+        except SubmissionFailed as failure:
+            return Mark(part, 0.0, str(failure), failed=True)
+        return mark
+
+
+def _checked(part: Check, submission: Submission) -> Mark:
+    try:
+        CHECKS[part.check](submission)
+    except CheckFailed as failure:
+        return Mark(part, 0.0, str(failure))
+    return Mark(part, part.points, "Passed.")

@@ -7,15 +7,14 @@ import os
 import pickle
 import subprocess
 import sys
-import tempfile
 import threading
 import time
-from pathlib import Path
 from typing import Any, Self
 
 import psutil
 
 from tl_bandit_envs import Task
+from tl_bandit_lab.grading.staging import Staged
 
 MAX_OUTPUT_BYTES = 10_000_000
 _MAX_REPLY_BYTES = 50_000
@@ -29,20 +28,23 @@ class SubmissionFailed(Exception):
 class Submission:
     """A context manager with `act` and `update`. Only the Task, contexts and the pulled arms' rewards go across."""
 
-    def __init__(self, path: Path, seconds: float, megabytes: float) -> None:
-        self._path, self._seconds, self._megabytes = path.resolve(), seconds, megabytes
+    def __init__(self, staged: Staged, seconds: float, megabytes: float) -> None:
+        self._staged, self._seconds, self._megabytes = staged, seconds, megabytes
+        self.borrowed: set[str] = set()  # our agents that it has built
+        self.loaded = False
+        self._started = time.monotonic()
         self._verdict: str | None = None
         self._printed = 0
         self._done = threading.Event()
 
     def __enter__(self) -> Self:
-        self._folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+        paths = [str(path.resolve()) for path in (self._staged.main, self._staged.beside) if path]
         self._process: Any = psutil.Popen(
-            [sys.executable, "-P", "-B", "-m", "tl_bandit_lab.grading.student_process", str(self._path)],
+            [sys.executable, "-P", "-B", "-m", "tl_bandit_lab.grading.student_process", *paths],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
-            cwd=self._folder.name,
+            cwd=self._staged.main.parent,
             env=os.environ | _ONE_THREAD | {"PYTHONIOENCODING": "utf-8", "MPLBACKEND": "agg"},
         )
         self._family = {self._process}
@@ -58,7 +60,16 @@ class Submission:
         for pipe in (self._process.stdin, self._process.stdout):
             with contextlib.suppress(OSError):
                 pipe.close()
-        self._folder.cleanup()
+
+    def start_part(self) -> None:
+        """Start the clock again, and wait until the file has been read."""
+        self._started, self._printed = time.monotonic(), 0
+        self.finish()
+        self.loaded = True
+
+    def erase_networks(self) -> bool:
+        """Set all PyTorch weights to 0, and say whether there were any."""
+        return bool(self._ask("erase"))
 
     def begin(self, task: Task, seed: int) -> None:
         """Build a new agent."""
@@ -79,7 +90,8 @@ class Submission:
         with contextlib.suppress(OSError):
             self._process.stdin.write(pickle.dumps(request))
             self._process.stdin.flush()
-        reply = self._process.stdout.readline(_MAX_REPLY_BYTES)
+        while (reply := self._process.stdout.readline(_MAX_REPLY_BYTES)).startswith(b"+"):
+            self.borrowed.add(reply[1:].decode(errors="replace").strip())
         if reply[:-1].isdigit() and len(reply) < 10:
             return int(reply)
         with contextlib.suppress(ValueError):
@@ -92,13 +104,12 @@ class Submission:
                 self._printed += len(chunk)
 
     def _watch(self) -> None:
-        start = time.monotonic()
         for tick in itertools.count():
             if self._done.wait(0.02):
                 break
             if tick % 25 == 0:  # looking for children is slow
                 self._find_children()
-            if verdict := self._broken_limit(time.monotonic() - start):
+            if verdict := self._broken_limit(time.monotonic() - self._started):
                 self._verdict = verdict
                 break
         self._find_children()

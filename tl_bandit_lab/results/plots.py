@@ -13,13 +13,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from tl_bandit_envs.for_lab import COLOURS
 from tl_bandit_lab.results.intervals import interval
 from tl_bandit_lab.results.series import Series, checkpoints
+from tl_bandit_lab.results.styles import styles_of
+from tl_bandit_lab.results.tuning import as_tuning
 
-# Dashes and markers tell lines apart in grey too.
-_DASHES = ("-", "--", "-.", ":")
-_MARKERS = "osD^v"
 _AXIS_LABELS = {
     "horizon": "horizon $n_Q$",
     "n_source": "source rows $n_P$",
@@ -34,9 +32,10 @@ def draw_panels(panels: list[list[Series]]) -> Figure:
     rows = math.ceil(len(panels) / columns)
     width, height = (6.4, 4.6) if len(panels) == 1 else (4.6, 4.2)
     figure = Figure(figsize=(width * columns, height * rows), layout="constrained")
-    names = list(dict.fromkeys(series.agent for panel in panels for series in panel))
-    for place, panel in enumerate(panels, start=1):
-        _draw_panel(figure.add_subplot(rows, columns, place), panel, names)
+    shown = [as_tuning(panel) or (panel, []) for panel in panels]
+    styles = styles_of([series.agent for panel, others in shown for series in panel + others])
+    for place, (panel, others) in enumerate(shown, start=1):
+        _draw_panel(figure.add_subplot(rows, columns, place), panel, others, styles)
     return figure
 
 
@@ -47,7 +46,8 @@ def save_figure(figure: Figure, path: Any, format: str | None = None) -> None:
         figure.savefig(os.fspath(path) if isinstance(path, os.PathLike) else path, dpi=150, format=format)
 
 
-def _draw_panel(axes: Axes, panel: list[Series], names: list[str]) -> None:
+def _draw_panel(axes: Axes, panel: list[Series], others: list[Series], styles: dict[str, dict[str, Any]]) -> None:
+    """`others` do not depend on the swept keyword, and are drawn as level lines."""
     swept = panel[0].swept
     positions = _lay_out_sweep(axes, panel) if swept else {}
     by_agent: dict[str, list[Series]] = {}
@@ -68,13 +68,15 @@ def _draw_panel(axes: Axes, panel: list[Series], names: list[str]) -> None:
         else:
             x = checkpoints(round(cells[0].values("rounds").mean()))
             mean, low, high = interval(cells[0].values("curve"), cells[0].sampling_error * np.sqrt(x[-1] / x))
-        i = names.index(agent)
-        colour, marker = COLOURS[i % len(COLOURS)], _MARKERS[i % len(_MARKERS)] if swept else ""
-        lines += axes.plot(x, mean, color=colour, linestyle=_DASHES[i % len(_DASHES)], marker=marker, markersize=4)
-        axes.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
+        lines += axes.plot(x, mean, **styles[agent] | ({} if swept else {"marker": ""}), markersize=4)
+        axes.fill_between(x, low, high, color=styles[agent]["color"], alpha=0.18, linewidth=0)
         ends += [*mean] if swept else [mean[-1]]
 
     labels = list(by_agent)
+    for series in (series for series in others if series.finished):
+        ends.append(level := series.values(measure).mean())
+        lines.append(axes.axhline(level, **styles[series.agent] | {"marker": ""}, linewidth=1.2))
+        labels.append(series.agent)
     show_rate = panel[0].rate is not None
     if lines and show_rate:
         x, regret = np.array(lines[0].get_data())
@@ -92,8 +94,9 @@ def _draw_panel(axes: Axes, panel: list[Series], names: list[str]) -> None:
     axes.yaxis.set_major_formatter(FuncFormatter(_tick))
     if not positions or isinstance(panel[0].x, Real):
         axes.xaxis.set_major_formatter(FuncFormatter(_tick))
-    axes.set_xlabel(_AXIS_LABELS.get(swept or "", swept or "round"), parse_math=swept in _AXIS_LABELS)
-    axes.set_ylabel("mean reward" if replayed else "regret" if swept else "cumulative regret")
+    across, up = (" (log scale)" * (scale != "linear") for scale in (axes.get_xscale(), axes.get_yscale()))
+    axes.set_xlabel(_AXIS_LABELS.get(swept or "", swept or "round") + across, parse_math=swept in _AXIS_LABELS)
+    axes.set_ylabel(("mean reward" if replayed else "regret" if swept else "cumulative regret") + up)
     axes.set_title(textwrap.fill(panel[0].panel, 52), parse_math=False, fontsize=10)
     axes.grid(alpha=0.25)
     axes.spines[["top", "right"]].set_visible(False)
@@ -107,7 +110,7 @@ def _lay_out_sweep(axes: Axes, panel: list[Series]) -> dict[str, float]:
         axes.set_xticks(range(len(values)), [str(value) for value in values.values()], parse_math=False, fontsize=8)
         return {key: place for place, key in enumerate(values)}
     positive = [value for value in values.values() if value > 0]
-    if positive and max(positive) >= 50 * min(positive) and max(positive) > 1:
+    if positive and max(positive) >= 30 * min(positive) and (max(positive) > 1 or len(positive) == len(values)):
         if len(positive) == len(values):
             axes.set_xscale("log")
         else:

@@ -31,7 +31,9 @@ def compare(
 
     Args:
         agents: a list of agents, or a dict from names to agents. An agent is an id, a class, a factory
-            `f(task, seed=)`, "file.py:Class", or a dict of "id", an optional "name", and keywords.
+            `f(task, seed=)`, "file.py:Class", or a dict of "id", an optional "name", and keywords. It may also be
+            a function `policy(context)`, a trained agent, of which each trial gets a copy that goes on learning, or a
+            trained Stable-Baselines3 model. For the last two, pass the `problem_seed` that they were trained on.
         env_id: a Gymnasium id of ours, or a subclass of Problem.
         workers: how many processes to use; by default, one a core. The results do not depend on it.
         progress: whether to show a progress bar; by default, only on a terminal.

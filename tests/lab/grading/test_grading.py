@@ -1,13 +1,15 @@
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import pandas as pd
 import pytest
 
 from tests.support import ROOT, command
-from tl_bandit_lab.grading.assignment import built_in, load_assignment
-from tl_bandit_lab.grading.gradebook import find_submissions
-from tl_bandit_lab.grading.marking import Marker
+from tl_bandit_lab.cli import main
+from tl_bandit_lab.grading.assignment import Check, built_in, load_assignment
+from tl_bandit_lab.grading.marking import Grader
+from tl_bandit_lab.grading.staging import Upload
 
 COURSE = ROOT / "examples" / "course"
 ASSIGNMENT = """
@@ -26,16 +28,31 @@ def acting(statement):
     return SOLUTION.replace("    def act(self, state):\n", f"    def act(self, state):\n        {statement}\n")
 
 
+def graded(grader, path):
+    return grader.grade([Upload(path, path.name)])
+
+
 @pytest.mark.parametrize("name", built_in())
-def test_the_solution_gets_full_marks_and_the_starter_few(name):
+def test_the_solution_gets_full_marks_and_starters_and_shortcuts_fail_the_checks(name, tmp_path):
     if "deep" in name:
         pytest.importorskip("stable_baselines3")
     assignment = replace(load_assignment(name), trials=1)
-    markers = [Marker(assignment, part, seed=3) for part in assignment.parts]
-    assert sum(marker.mark(COURSE / "instructors" / f"{name}.py").score for marker in markers) == 100
-    starter = markers[0].mark(COURSE / name / "starter.py")
-    assert (starter.score, starter.failed) == (0, False)
-    assert "Your regret grows as fast" in starter.feedback
+    solution = graded(Grader(assignment, seed=3), COURSE / "instructors" / f"{name}.py")
+    assert (solution.score, solution.flag) == (100, "")
+    checks = Grader(replace(assignment, parts=[part for part in assignment.parts if isinstance(part, Check)]), seed=3)
+    assert graded(checks, COURSE / name / "starter.py").score == 0
+    shortcuts = Path(__file__).with_name("shortcuts.py").read_text("utf-8")
+    (tmp_path / "a.py").write_text(f"{shortcuts}\nStudentAgent = {'IdleNetwork' if 'deep' in name else 'FineUCB'}")
+    shortcut = graded(checks, tmp_path / "a.py")
+    assert shortcut.score <= 20 and not shortcut.problem
+
+
+def test_a_wheels_course_has_no_solutions_unasked_and_overwrites_nothing(tmp_path):
+    assert main(["course", str(tmp_path)]) == 0
+    assert (tmp_path / "examples" / "quickstart.py").exists() and not (tmp_path / "instructors").exists()
+    (starter := tmp_path / "2-binning" / "starter.py").write_text("mine")
+    assert main(["course", str(tmp_path), "--solutions"]) == 0
+    assert starter.read_text() == "mine" and (tmp_path / "instructors" / "2-binning.py").exists()
 
 
 def test_a_class_with_every_kind_of_trouble_is_graded_to_the_end(tmp_path):
@@ -51,7 +68,8 @@ def test_a_class_with_every_kind_of_trouble_is_graded_to_the_end(tmp_path):
         "empty": ("", "must define a class StudentAgent"),
         "agents": (SOLUTION, None),
         "Zoë van Dijk": (acting("print('7')"), None),
-        "=1+1": (SOLUTION, None),
+        "=1+1": (SOLUTION + "\nimport absent\nwhile int(input()):\n    print(StudentAgent)\nexit()", None),
+        "borrows": ("import agents\ndef StudentAgent(task):\n    return agents.make('alg3', task)", None),
     }
     (tmp_path / "class").mkdir()
     for name, (code, _) in submissions.items():
@@ -60,6 +78,7 @@ def test_a_class_with_every_kind_of_trouble_is_graded_to_the_end(tmp_path):
     assert command("grade", "mine.toml", "class", cwd=tmp_path).returncode == 0
     grades = pd.read_csv(tmp_path / "grades" / "grades.csv", index_col="student")
     assert "'=only" in grades.columns
+    assert grades.flag.dropna().to_dict() == {"borrows": "It hands work to the library's own agents: TabularTransfer."}
     for name, (_, message) in submissions.items():
         row = grades.loc["'" + name if name[0] == "=" else name]
         assert (row.score == 0 and message in row.problem) if message else row.score == 10, row.problem
@@ -68,14 +87,6 @@ def test_a_class_with_every_kind_of_trouble_is_graded_to_the_end(tmp_path):
     alone, in_class = (json.loads((tmp_path / f / "results.json").read_text()) for f in ("one", "grades/agents"))
     assert alone == in_class
     assert (alone["score"], alone["tests"][0]["max_score"]) == (10, 10)
-
-
-def test_the_right_file_is_found_in_each_students_folder(tmp_path):
-    wanted = ["ann/submission.py", "bo/agent.py", "cy/submission.py"]
-    for name in [*wanted, "ann/old/submission.py", "bo/.ipynb_checkpoints/a.py", "cy/grades.csv", "out/grades.csv"]:
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).touch()
-    assert list(find_submissions(tmp_path).values()) == [tmp_path / name for name in wanted]
 
 
 def test_no_env_exists_in_a_submissions_process(tmp_path):
