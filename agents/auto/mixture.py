@@ -23,6 +23,8 @@ _SMOOTH_COLUMNS = 50
 _GRID = np.array([(a, b, 10 - a - b) for a, b in itertools.product(range(11), repeat=2) if a + b <= 10]) / 10
 _PRIOR = np.log(1 + 27 / (_GRID > 0).sum(axis=1) ** 2)  # fewer models are likelier
 HEAD_START = 12.0  # in log odds
+RARE_HEAD_START = 12.0  # the additive model's, where rewards are too rare to judge the models by
+_RARE_ROWS = 2_000
 _AMPLE_ROWS = 15_000  # an arm, not counting a reward that most rows have; then it needs no rivals
 
 
@@ -33,7 +35,7 @@ class Mixture:
         self._layout, self._seed = layout, seed
         # In a few numeric columns the smooth model can learn anything, so the others must prove themselves.
         self._few = len(layout.levels) <= 2 and (layout.tabular or not layout.levels.any())
-        self._prior = _PRIOR + HEAD_START * (self._few and not layout.tabular) * _GRID[:, SMOOTH]
+        self._prior = self._usual_prior = _PRIOR + HEAD_START * (self._few and not layout.tabular) * _GRID[:, SMOOTH]
         self._ample, self._spread, self._plain_noise = False, 0.0, 0.0
         self.models: dict[int, Any] = {}
         self.awake: list[int] = []
@@ -47,6 +49,8 @@ class Mixture:
         n = len(rows.arms)
         unusual = rows.weights @ (rows.rewards != commonest(rows.rewards) if self._few else np.zeros(n))
         self._ample = unusual > _AMPLE_ROWS * self._layout.n_arms and self.awake in ([], [SMOOTH])
+        rare = n >= _RARE_ROWS and np.mean(rows.rewards == rows.rewards.min()) > 0.85 and not self._few
+        self._prior = self._usual_prior + RARE_HEAD_START * rare * _GRID[:, ADDITIVE]
         if afresh:  # errors on the past no longer say much
             self._errors = self._errors[max(len(self._errors) - n_recent, 0) :]
         held = min(int(_HELD_OUT * n), _MAX_HELD_OUT, len(self._errors) or n)

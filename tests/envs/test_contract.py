@@ -50,9 +50,10 @@ def test_a_frame_shows_each_pull_in_its_arms_colour(env_id):
     rollout(env, [1])
     frame = env.render()
     assert (frame.shape, frame.dtype) == ((384, 384, 3), np.uint8)
-    assert (frame == (0xD5, 0x5E, 0x00)).all(axis=2).sum() == 16
+    picture, legend = np.split((frame == (0xD5, 0x5E, 0x00)).all(axis=2), [348])
+    assert picture.sum() == 16 and legend.any()
     env.reset()
-    assert not (env.render() == (0xD5, 0x5E, 0x00)).all(axis=2).any()
+    assert not (env.render()[:348] == (0xD5, 0x5E, 0x00)).all(axis=2).any()
 
 
 def test_drift_moves_the_logs_means_by_that_much_against_the_best_arm(env_id):

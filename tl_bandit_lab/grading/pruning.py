@@ -1,62 +1,66 @@
 """A submission less the statements that its classes do not need, such as experiments, plots and prompts."""
 
 import ast
-import builtins
 import dis
 from collections.abc import Iterator
 from types import CodeType
 
-_DEFINITIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
+_FUNCTIONS = (ast.FunctionDef, ast.AsyncFunctionDef)
 _IMPORTS = (ast.Import, ast.ImportFrom)
 
 
 def pruned(module: ast.Module, wanted: str) -> ast.Module:
     needed = {wanted, "sys", "*", *(each.name for each in module.body if isinstance(each, ast.ClassDef))}
+    data = {node.id for each in module.body if isinstance(each, ast.Assign | ast.AnnAssign) for node in _stores(each)}
     changed, kept = {each: set(_changed(each)) for each in module.body}, set[ast.stmt]()
     # Built-in names do not count, or one print in a class would keep every print outside it.
-    bound = set().union(*changed.values()) - (set(dir(builtins)) - set(_stored(module)))
+    bound = needed | {name for each in module.body for name in _changed(each, calls_too=False)}
+    for function in (each for each in module.body if isinstance(each, _FUNCTIONS)):
+        changed[function] |= _side_effects(function, data)
     while more := [each for each in module.body if each not in kept and (changed[each] & needed or _is_future(each))]:
         kept.update(more)
         for each in (each for each in more if not isinstance(each, _IMPORTS)):
-            needed.update(_globals_read(compile(ast.Module([each], []), "", "exec", dont_inherit=True)))
-        needed &= bound
+            needed.update(bound.intersection(_globals_read(compile(ast.Module([each], []), "", "exec"))))
+            needed.update([each.name] if isinstance(each, _FUNCTIONS) else [])  # so that a call to it is kept
     return ast.Module([each for each in module.body if each in kept], [])
-
-
-def _stored(module: ast.Module) -> Iterator[str]:
-    for statement in module.body:
-        if isinstance(statement, (*_DEFINITIONS, *_IMPORTS, ast.Assign)):
-            yield from _changed(statement)
 
 
 def _is_future(statement: ast.stmt) -> bool:
     return isinstance(statement, ast.ImportFrom) and statement.module == "__future__"
 
 
-def _changed(node: ast.AST) -> Iterator[str]:
-    """The global names that a statement binds, or whose objects it may alter."""
-    if isinstance(node, _DEFINITIONS):
+def _stores(node: ast.AST) -> list[ast.Name]:
+    return [each for each in ast.walk(node) if isinstance(each, ast.Name) and isinstance(each.ctx, ast.Store)]
+
+
+def _side_effects(function: ast.FunctionDef | ast.AsyncFunctionDef, data: set[str]) -> set[str]:
+    own = {each.id for each in _stores(function)} | {each.arg for each in function.args.args}
+    declared = {name for each in ast.walk(function) if isinstance(each, ast.Global) for name in each.names}
+    return declared | ({name for each in function.body for name in _changed(each)} & data - own)
+
+
+def _changed(node: ast.AST, calls_too: bool = True) -> Iterator[str]:
+    """The names that a statement binds, or whose objects it may alter."""
+    if isinstance(node, (*_FUNCTIONS, ast.ClassDef)):
         yield node.name
-        yield from (name for inner in ast.walk(node) if isinstance(inner, ast.Global) for name in inner.names)
+        yield from (name for each in ast.walk(node) if isinstance(each, ast.Global) for name in each.names)
     elif isinstance(node, _IMPORTS):
         yield from (alias.asname or alias.name.partition(".")[0] for alias in node.names)
     elif isinstance(getattr(node, "ctx", None), ast.Store):
-        yield from _root(node)
+        yield from _roots(node)
     elif isinstance(node, ast.Expr) and isinstance(node.value, ast.Call):
-        yield from _root(node.value.func)  # TABLE.append(...), or set_up()
+        yield from _roots(node.value.func) if calls_too else ()  # as in TABLE.append(...), or set_up()
     elif not isinstance(node, ast.comprehension):
         for child in ast.iter_child_nodes(node):
-            yield from _changed(child)
+            yield from _changed(child, calls_too)
 
 
-def _root(node: ast.AST) -> list[str]:
-    while isinstance(node, ast.Attribute | ast.Subscript):
+def _roots(node: ast.AST) -> list[str]:
+    while isinstance(node, ast.Attribute | ast.Subscript | ast.Starred):
         node = node.value
-    return (
-        [node.id]
-        if isinstance(node, ast.Name)
-        else [name for part in ast.iter_child_nodes(node) for name in _root(part)]
-    )
+    if isinstance(node, ast.Tuple | ast.List):
+        return [name for part in node.elts for name in _roots(part)]
+    return [node.id] if isinstance(node, ast.Name) else []
 
 
 def _globals_read(code: CodeType) -> Iterator[str]:

@@ -68,7 +68,7 @@ def stage(uploads: list[Upload], scratch: Path) -> Staged:
             place.write_text(re.sub(r"^(#.*)coding[:=]", r"\1", sources[file], count=1, flags=re.MULTILINE), "utf-8")
         else:
             shutil.copyfile(file.path, place)
-    return Staged(place, main.origin, main.upload.beside)
+    return Staged(place, main.origin, main.upload.beside if main.path == main.upload.path else None)
 
 
 def _collect(

@@ -24,10 +24,10 @@ CLASS_NAME = "StudentAgent"
 _MAX_MESSAGE = 3_000
 
 
-def serve(path: Path, requests: IO[bytes], replies: IO[bytes]) -> None:
+def serve(path: Path, home: Path, requests: IO[bytes], replies: IO[bytes]) -> None:
     stage, rounds = "while its file was being read", 0
     try:
-        maker = Entrant(path.stem, _agent_class(_load(path)), {})
+        maker = Entrant(path.stem, _agent_class(_load(path, home)), {})
         _report_borrowing(path, replies)
         while requests.peek(1):  # type: ignore[attr-defined]
             verb, *arguments = pickle.load(requests)
@@ -52,9 +52,10 @@ def serve(path: Path, requests: IO[bytes], replies: IO[bytes]) -> None:
         replies.flush()
 
 
-def _load(path: Path) -> types.ModuleType:
+def _load(path: Path, home: Path) -> types.ModuleType:
+    """`home` is the folder in which the file expects to find its data."""
     module = sys.modules["student_submission"] = types.ModuleType("student_submission")
-    module.__file__ = str(path)
+    module.__file__ = str(home / path.name)
     code = ast.parse(path.read_text("utf-8"), str(path))
     compile(code, path, "exec")  # some syntax errors show only now
     exec(compile(pruned(code, CLASS_NAME), path, "exec"), vars(module))
@@ -118,7 +119,7 @@ if __name__ == "__main__":
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     builtins.input = lambda prompt="": ""  # as if Enter were pressed
-    main = Path(sys.argv[1])
-    sys.path = [str(main.parent), *sys.path, *sys.argv[2:]]
+    main, *beside = map(Path, sys.argv[1:])
+    sys.path = [str(main.parent), *sys.path, *map(str, beside)]
     del sys.argv[1:]
-    serve(main, *pipes)
+    serve(main, beside[0] if beside else main.parent, *pipes)

@@ -68,14 +68,14 @@ def _draw_panel(axes: Axes, panel: list[Series], others: list[Series], styles: d
         else:
             x = checkpoints(round(cells[0].values("rounds").mean()))
             mean, low, high = interval(cells[0].values("curve"), cells[0].sampling_error * np.sqrt(x[-1] / x))
-        lines += axes.plot(x, mean, **styles[agent] | ({} if swept else {"marker": ""}), markersize=4)
+        lines += axes.plot(x, mean, **styles[agent], markersize=4 * bool(swept))
         axes.fill_between(x, low, high, color=styles[agent]["color"], alpha=0.18, linewidth=0)
         ends += [*mean] if swept else [mean[-1]]
 
     labels = list(by_agent)
     for series in (series for series in others if series.finished):
         ends.append(level := series.values(measure).mean())
-        lines.append(axes.axhline(level, **styles[series.agent] | {"marker": ""}, linewidth=1.2))
+        lines.append(axes.axhline(level, **styles[series.agent], markersize=0, linewidth=1.2))
         labels.append(series.agent)
     show_rate = panel[0].rate is not None
     if lines and show_rate:

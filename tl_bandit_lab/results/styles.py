@@ -1,6 +1,5 @@
-"""An agent's colour follows from its name, so it is the same in every plot. Dashes tell lines of one colour apart."""
+"""An agent's colour follows from its name, so it is the same in every plot. Dashes tell lines apart in grey too."""
 
-import itertools
 import re
 import zlib
 from typing import Any
@@ -24,9 +23,9 @@ _OTHERS = (
     "#999933",
     "#44AA99",
     "#8C564B",
-    "#AA4499",
+    "#4B0082",
     "#117733",
-    "#CC6677",
+    "#556B2F",
     "#6A5ACD",
     "#B8860B",
     "#2F4F4F",
@@ -42,9 +41,10 @@ def colour_of(name: str) -> str:
 
 
 def styles_of(names: list[str]) -> dict[str, dict[str, Any]]:
-    styles, turns = {}, dict[str, Any]()
-    for name in dict.fromkeys(names):
-        colour = colour_of(name)
-        dash, marker = next(turns.setdefault(colour, itertools.cycle(zip(_DASHES, _MARKERS, strict=True))))
-        styles[name] = {"color": colour, "linestyle": dash, "marker": marker}
+    styles, taken = {}, set()
+    for place, name in enumerate(dict.fromkeys(names)):
+        colour, turns = colour_of(name), [(place + step) % len(_DASHES) for step in range(len(_DASHES))]
+        turn = next((turn for turn in turns if (colour, turn) not in taken), turns[0])
+        taken.add((colour, turn))
+        styles[name] = {"color": colour, "linestyle": _DASHES[turn], "marker": _MARKERS[turn]}
     return styles

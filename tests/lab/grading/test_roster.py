@@ -97,3 +97,9 @@ def test_only_what_the_classes_need_is_run():
     needed += "        print(SIZES, math, arm)"
     code = ast.parse(f"import absent\n{needed}\narm = input()\nprint(slow(A))")
     assert ast.unparse(pruned(code, "StudentAgent")) == needed
+
+
+def test_a_function_that_sets_up_a_global_is_still_called():
+    code = "T = []\ndef fill():\n    global U\n    U = 2\ndef more():\n    T.append(1)\nfill()\nmore()\n"
+    exec(compile(pruned(ast.parse(code + "class A:\n    both = T, U"), "A"), "", "exec"), names := {})
+    assert names["A"].both == ([1], 2)
