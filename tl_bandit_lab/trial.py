@@ -10,7 +10,7 @@ import numpy as np
 from agents import Agent
 from tl_bandit_envs import BanditEnv, checks
 from tl_bandit_envs.for_lab import Block, ReplayEnv
-from tl_bandit_lab.rejections import Proposer, proposer_for
+from tl_bandit_lab.rejections import proposer_for
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,12 +76,12 @@ def _step_through(env: gym.Env[Any, Any], agent: Any, seed: int | None) -> Trial
     arms: list[int] = []
     rewards, regret = [], []
     rows: list[int] = []
-    proposer = proposer_for(agent) if isinstance(env.unwrapped, ReplayEnv) else Proposer(agent)
+    proposer = proposer_for(agent) if isinstance(env.unwrapped, ReplayEnv) else None
     context, _ = env.reset(seed=seed)
     over = False
     while not over:
         try:
-            arm = proposer.propose(context)
+            arm = proposer.propose(context) if proposer else agent.act(context)
             if type(arm) is not int or not 0 <= arm < n_arms:
                 arm = checks.arm(arm, n_arms)
         except (Exception, SystemExit) as error:
@@ -89,7 +89,8 @@ def _step_through(env: gym.Env[Any, Any], agent: Any, seed: int | None) -> Trial
         following, reward, terminated, truncated, info = env.step(arm)
         accepted = info.get("accepted", True)
         try:
-            proposer.settle(context, accepted)
+            if proposer:
+                proposer.settle(context, accepted)
             if accepted:
                 agent.update(context, arm, reward)
         except (Exception, SystemExit) as error:
@@ -98,7 +99,8 @@ def _step_through(env: gym.Env[Any, Any], agent: Any, seed: int | None) -> Trial
             arms.append(arm)
             rewards.append(reward)
             regret.append(info.get("regret", np.nan))
-            rows += [info["row"]] if "row" in info else []
+            if "row" in info:
+                rows.append(info["row"])
         context, over = following, terminated or truncated
     return Trial(
         np.array(arms, np.int64),

@@ -1,6 +1,7 @@
 """A simulated population shaped like people's own data: numbers and categories, and clicks or revenue."""
 
 import itertools
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -71,7 +72,7 @@ class Mixed(Problem):
             for i in rng.permutation(len(pairs))[:n_pairs]
         ]
         if self.outcome == "revenue":
-            self.noise = _SPEND * np.sqrt(np.e * self.rate)  # roughly
+            self.noise = _SPEND * math.sqrt(math.e * self.rate)  # roughly
 
     def mean_rewards(self, contexts: np.ndarray) -> np.ndarray:
         return self._means_with(contexts, 0.0)
