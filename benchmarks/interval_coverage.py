@@ -25,7 +25,7 @@ def simulate(case, seed):
     """A task, a target or None, and the policy's true value."""
     rng = np.random.default_rng(seed)
     slopes, leanings = rng.normal(size=(2, DIM, ARMS))
-    n = 4_000 if case == "rare clicks" else 1_500
+    n = {"rare clicks": 4_000, "no gain": 500}.get(case, 1_500)
 
     def means(x):
         shared = np.sin(5 * x[:, :1]) + 2 * (x[:, 1:2] - 0.5) * (x[:, 2:3] > 0.5)

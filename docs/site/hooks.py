@@ -1,0 +1,54 @@
+"""The pages link to files outside docs/, so that they also read well in a clone. This brings those into the site."""
+
+import os
+import re
+from pathlib import Path
+
+from mkdocs.structure.files import File
+
+ROOT = Path(__file__).parents[2]
+DOCS = ROOT / "docs"
+LINK = re.compile(r"(?<=\]\()(?!https?:)([^)#]+)")
+PLACES = {ROOT / "README.md": "index.md", ROOT / "CONTRIBUTING.md": "CONTRIBUTING.md"}
+_sources = {}
+
+
+def place_of(path):
+    if DOCS in path.parents:
+        return path.relative_to(DOCS).as_posix()
+    return PLACES.get(path) or f"files/{path.relative_to(ROOT).as_posix().removesuffix('.md')}.md"
+
+
+def page_of(path):
+    if path.suffix == ".md":
+        return path.read_text("utf-8")
+    title = f"# {path.relative_to(ROOT).as_posix()}\n\n"
+    if path.suffix == ".ipynb":
+        return title + "`tl-bandit course` copies this notebook. Open it in Jupyter.\n"
+    files = sorted(path.glob("*.toml")) if path.is_dir() else [path]
+    return title + "".join(
+        f'````{file.suffix[1:]} title="{file.name}"\n{file.read_text("utf-8")}````\n\n' for file in files
+    )
+
+
+def on_files(files, config):
+    waiting = [*PLACES, *DOCS.glob("*.md")]
+    _sources.clear()
+    while waiting:
+        if (place := place_of(path := waiting.pop())) in _sources:
+            continue
+        _sources[place] = path
+        if DOCS not in path.parents:
+            files.append(File.generated(config, place, content=page_of(path)))
+        if path.suffix == ".md":
+            waiting += [(path.parent / link).resolve() for link in LINK.findall(path.read_text("utf-8"))]
+    return files
+
+
+def on_page_markdown(markdown, page, **_):
+    source, here = _sources[page.file.src_uri], Path(page.file.src_uri).parent
+
+    def moved(link):
+        return Path(os.path.relpath(place_of((source.parent / link[1]).resolve()), here)).as_posix()
+
+    return LINK.sub(moved, markdown) if source.suffix == ".md" else markdown

@@ -1,0 +1,66 @@
+"""Redraw the manual's own pictures: `python docs/site/pictures.py`."""
+
+import os
+import re
+import tempfile
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+from matplotlib.figure import Figure
+
+import agents
+from tl_bandit_lab import run_trial
+
+DOCS = Path(__file__).resolve().parents[1]
+ROUGH = "TLSelfSimilarBandit-v0"
+
+
+def row_of(count, name):
+    figure = Figure(figsize=(3.1 * count, 3.3), layout="constrained")
+    yield from figure.subplots(1, count)
+    figure.savefig(DOCS / "images" / name, dpi=110)
+
+
+def shift():
+    for axes, gamma in zip(row_of(3, "gamma.png"), (0, 1, 4), strict=True):
+        log = gym.make("TLContextualBandit-v0", gamma=gamma, n_source=3_000).unwrapped.task.source
+        axes.scatter(*log.contexts.T, s=3, color="0.3")
+        axes.set(title=f"The log's contexts at γ = {gamma}", xlim=(0, 1), ylim=(0, 1), aspect=1)
+
+
+def smoothness():
+    x = np.linspace(0, 1, 1_000)[:, None]
+    for axes, beta in zip(row_of(3, "beta.png"), (0.3, 0.6, 1), strict=True):
+        means = gym.make(ROUGH, dim=1, beta=beta, n_source=0).unwrapped.mean_rewards(x)
+        axes.plot(x, means, linewidth=1, label=["arm 0", "arm 1"])
+        axes.set(title=f"β = {beta}", xlabel="context", ylabel="mean reward")
+        axes.legend(frameon=False)
+
+
+def problems():
+    ids = ("TLContextualBandit-v0", ROUGH, "TLHardBandit-v0", "TLTabularBandit-v0")
+    for axes, env_id in zip(row_of(4, "problems.png"), ids, strict=True):
+        env = gym.make(env_id, n_arms=3, horizon=3_000, n_source=3_000, render_mode="rgb_array")
+        run_trial(env, agents.Thompson(env.unwrapped.task, seed=0), loop="gym")
+        axes.imshow(env.render())
+        axes.set(title=env_id, xticks=[], yticks=[])
+
+
+def from_page(page, *names):
+    """Run a page's own Python, so that its pictures match its code."""
+    code = "".join(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL))
+    with tempfile.TemporaryDirectory() as folder:
+        os.chdir(folder)
+        exec(code.partition(f'"{names[-1]}")')[0] + f'"{names[-1]}")', {"__name__": "__main__"})
+        for name in names:
+            (DOCS / "images" / name).write_bytes(Path(name).read_bytes())
+        os.chdir(DOCS)
+
+
+if __name__ == "__main__":
+    shift()
+    smoothness()
+    problems()
+    from_page(DOCS.parent / "README.md", "compare.png")
+    from_page(DOCS / "tutorial.md", "regret.png", "tuning.png")
