@@ -22,6 +22,7 @@ from tl_bandit_envs.checks import MAX_REWARD
 
 A = TypeVar("A", bound="Agent")
 
+_ARRAY, _FLOAT = np.ndarray, np.dtype(np.float64)  # looked up once, since every round needs them
 _AGENT_STREAM = 104  # a spawn key that no env uses, so equal seeds do not correlate agent and env
 
 
@@ -248,17 +249,17 @@ class Agent(ABC):
 
     def _checked_context(self, context: Any) -> Any:
         """One context, as an int state or a float64 array, which the caller must not change."""
-        if type(context) is np.ndarray:
+        if type(context) is _ARRAY:
             values = context.tolist()
             last = self._last_point
             if values == last[0]:  # `update` mostly gets the context that `act` has just checked
                 return last[1]
-            if context.shape == self._point_shape and context.dtype.kind == "f":
+            if context.shape == self._point_shape and type(values[0]) is float:
                 for value in values:
                     if not 0.0 <= value <= 1.0:
                         break
                 else:
-                    self._last_point = last = values, context.astype(np.float64)
+                    self._last_point = last = values, context.astype(_FLOAT)
                     return last[1]
         elif type(context) in (int, np.int64) and 0 <= context < (self.task.n_states or 0):
             return int(context)

@@ -18,10 +18,7 @@ import numpy as np
 
 import agents
 from tl_bandit_envs import SourceData, Task, read_log
-from tl_bandit_lab import Study, evaluate, run_trial
-from tl_bandit_lab.evaluation.evidence import FOLDS
-from tl_bandit_lab.evaluation.features import Features
-from tl_bandit_lab.evaluation.reward_model import cross_fit_rewards
+from tl_bandit_lab import Study, run_trial
 from tl_bandit_lab.results.series import Outcome
 from tl_bandit_lab.results.store import Store
 
@@ -290,6 +287,12 @@ def decide():
 
 
 def evaluation():
+    # Imported here, or scikit-learn would count in the other benchmarks' memory.
+    from tl_bandit_lab import evaluate
+    from tl_bandit_lab.evaluation.evidence import FOLDS
+    from tl_bandit_lab.evaluation.features import Features
+    from tl_bandit_lab.evaluation.reward_model import cross_fit_rewards
+
     def log_of(rows):
         task = gym.make("TLMixedBandit-v0", n_source=rows).task
         return replace(task, source=SourceData(task.source.contexts, task.source.arms, task.source.rewards))

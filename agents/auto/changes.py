@@ -1,6 +1,10 @@
 """Noticing that the rewards have changed: the latest errors lean one way, and the earlier ones did not."""
 
+import math
+
 import numpy as np
+
+from agents.compiled.jit import compiled
 
 SURE = 5.5  # a z-score, high because the test is repeated on many stretches and arms
 LONGEST = 4_096  # rows in a stretch
@@ -10,18 +14,30 @@ _LEAST_BEFORE = 200
 
 def rows_since_change(errors: np.ndarray, arms: np.ndarray, n_arms: int) -> int:
     """How many of the last rows came after a change, or 0. Tried for all arms together, and for each."""
-    best, found = SURE, 0
-    busy = np.flatnonzero(np.bincount(arms, minlength=n_arms) >= _LEAST_BEFORE + _SHORTEST)
-    for rows in (np.arange(len(errors)), *(np.flatnonzero(arms == arm) for arm in busy)):
-        own = errors[rows][::-1]
-        sizes = np.arange(_SHORTEST, min(LONGEST, len(own) // 2, len(own) - _LEAST_BEFORE), 4)
-        if len(sizes):
-            (sums, squares), rest = (np.cumsum(each) for each in (own, own**2)), len(own) - sizes
-            late, early = sums[sizes - 1] / sizes, (sums[-1] - sums[sizes - 1]) / rest
+    return int(_scan(errors, arms, *np.zeros((2, n_arms + 1, 3))))
+
+
+@compiled
+def _scan(errors: np.ndarray, arms: np.ndarray, whole: np.ndarray, late: np.ndarray) -> int:
+    """`whole` and `late` tally a count, a sum and a sum of squares for each arm, and last for all together."""
+    together, best, found = len(whole) - 1, SURE, 0
+    for t in range(len(errors)):
+        for group in (arms[t], together):
+            whole[group, 0] += 1
+            whole[group, 1] += errors[t]
+            whole[group, 2] += errors[t] ** 2
+    for t in range(len(errors) - 1, -1, -1):
+        for group in (arms[t], together):
+            late[group, 0] += 1
+            late[group, 1] += errors[t]
+            late[group, 2] += errors[t] ** 2
+            size, rest = int(late[group, 0]), int(whole[group, 0] - late[group, 0])
+            if size % 4 or size < _SHORTEST or size >= min(LONGEST, (size + rest) // 2) or rest <= _LEAST_BEFORE:
+                continue
+            after, before = late[group, 1] / size, (whole[group, 1] - late[group, 1]) / rest
             # The larger variance, because rare rewards make that of a short stretch too small by chance.
-            late_variance = squares[sizes - 1] / sizes - late**2
-            variances = np.maximum(late_variance, (squares[-1] - squares[sizes - 1]) / rest - early**2) + 1e-300
-            scores = np.minimum(np.abs(late), np.abs(late - early)) / np.sqrt(variances * (1 / sizes + 1 / rest))
-            if scores.max() > best:
-                best, found = scores.max(), len(errors) - int(rows[-sizes[scores.argmax()]])
+            variance = max(late[group, 2] / size - after**2, (whole[group, 2] - late[group, 2]) / rest - before**2)
+            score = min(abs(after), abs(after - before)) / math.sqrt(max(variance, 1e-300) * (1 / size + 1 / rest))
+            if score > best:
+                best, found = score, len(errors) - t
     return found

@@ -10,7 +10,7 @@ from agents.auto.changes import LONGEST, rows_since_change
 from agents.auto.choice import chances_from
 from agents.auto.mixture import ADDITIVE, SMOOTH, Mixture
 from agents.auto.rows import Layout, Rows, bounds, commonest
-from agents.auto.smooth.rounds import choose, learn, play_rounds
+from agents.auto.smooth.rounds import choose, learn_alone, play_rounds
 from agents.auto.trust import Auditor
 from agents.compiled.jit import Direct
 from agents.compiled.threads import in_parts, one_thread
@@ -31,7 +31,7 @@ _WILD_PULLS = 200  # an arm with one unbelievable reward is tried this often, in
 class Learner:
     """Acting changes nothing here, so the same outcomes in the same order rebuild it exactly."""
 
-    _choose, _learn = Direct(choose), Direct(learn)
+    _choose, _learn = Direct(choose), Direct(learn_alone)
 
     def __init__(
         self, layout: Layout, past: Rows, horizon: int, seed: int, *, max_rows: int, changed: bool, added_arms: int
@@ -40,16 +40,14 @@ class Learner:
         self._trial_pulls, self._foretold_from, self.since_change = float(_TRIAL_PULLS), 0, 0
         self.layout, self._horizon, self._max_rows = layout, horizon, max_rows
         self.over = False  # whether it is time for a new learner, with these rows as its past
-        self.past = (
-            past if len(past.arms) and np.ptp(past.rewards) else past.at(slice(0))
-        )  # equal rewards favour no arm
+        # Equal rewards favour no arm.
+        self.past = past if len(past.arms) and np.ptp(past.rewards) else past.at(slice(0))
         self.mixture = Mixture(layout, seed)
         self.trust = 1.0 if len(self.past.arms) else 0.0
         self.n, self._past_weight, self._varied = 0, float(self.past.weights.sum()), False
         self._dim = len(layout.levels)
-        self._table = np.zeros(
-            (1024, self._dim + 6)
-        )  # rows of (context..., arm, reward, each model's forecast, the mixture's)
+        # Rows of (context..., arm, reward, each model's forecast, the mixture's).
+        self._table = np.zeros((1024, self._dim + 6))
         self._counts = np.bincount(self.past.arms, minlength=layout.n_arms)
         self._recorded = self._audited = self._next_audit = self._scanned = 0
         self._contested = self._fitted = self._offset = 0.0
@@ -80,9 +78,7 @@ class Learner:
         if not (self._alone and self._bounds[0] <= reward <= self._bounds[1]):
             self.play(x[None], np.full((1, self.layout.n_arms), reward), np.array([arm]))
             return
-        foretold, due = self._learn(x, arm, reward, self._alone.model, self._alone.scratch)
-        row, dim = self._table[self.n], self._dim
-        row[:dim], row[dim], row[dim + 1], row[dim + 2], row[-1] = x, arm, reward, foretold, foretold
+        due = self._learn(x, arm, reward, self._table, self.n, self._alone.model, self._alone.scratch)
         self.n += 1
         if due or self.n == self._next_check:
             self._check()

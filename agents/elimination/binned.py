@@ -68,17 +68,23 @@ class BinnedAgent(EliminationAgent):
         self._open_bin(0, self._bins, self._arms, self._log, levels)
 
     def act(self, context: Any) -> int:
-        with self._guard:
+        self._guard.acquire()  # `with` would add a tenth to a round
+        try:
             x = self._checked_context(context)
             while (arm := self._choose(x, self._bins, self._arms)) < 0:
                 self._grow(x, ~arm)
             return int(arm)
+        finally:
+            self._guard.release()
 
     def update(self, context: Any, arm: int, reward: float) -> None:
-        with self._guard:
+        self._guard.acquire()
+        try:
             x, arm, reward = self._checked_outcome(context, arm, reward)
             while (b := self._learn_at(x, arm, reward, self._bins, self._arms)) < 0:
                 self._grow(x, ~b)
+        finally:
+            self._guard.release()
 
     def partition(self) -> list[Bin]:
         """Every bin created so far, parents before their children. Those not `split` are in use."""

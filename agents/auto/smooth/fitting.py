@@ -85,7 +85,7 @@ class Fitted:
         model.weights[arm, :size] = posterior.weights
         model.factors[arm, :size, :size], model.factors[arm, -1, :size] = factor[:-1], factor[-1]
         residuals = rows.rewards - posterior.level - basis.predict(rows.points, posterior.weights)
-        model.tallies[:, :, arm] = 0
+        model.tallies[:, :, arm], self.scratch.point[0] = 0, np.nan
         tally_all(rows.points, arm, rows.weights, residuals, model)
         detail, noise = self._detail(arm, rows, residuals, posterior.noise)
         model.fits[arm] = posterior.level, noise, self._spread, regression.n, _PATIENCE * posterior.freedom, detail

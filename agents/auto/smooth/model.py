@@ -32,6 +32,7 @@ class Smooth:
 
     def absorb(self, rows: Rows) -> None:
         """Let the tiles take in a few more rows, which is cheaper than a fit."""
+        self.fitted.scratch.point[0] = np.nan
         for arm, basis in enumerate(self.fitted.bases):
             own, model = rows.at(np.flatnonzero(rows.arms == arm)), self.fitted.model
             points = self.own(own.points)

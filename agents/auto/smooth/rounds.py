@@ -40,13 +40,16 @@ class Scratch(NamedTuple):
     means: np.ndarray  # (K,)
     variances: np.ndarray  # (K,)
     pooled: np.ndarray  # (levels, 2, K)
+    parts: np.ndarray  # (2, K): each arm's smooth mean and leverage
+    point: np.ndarray  # (d,) where the means and parts were estimated, or NaN if the model has learnt since
 
 
 def scratch_for(model: Model) -> Scratch:
     n_arms, size = model.weights.shape
     means, variances = np.empty((2, n_arms))
     pooled = np.empty((len(model.tilings), 2, n_arms))
-    return Scratch(np.empty(size), np.empty(size, np.float32), means, variances, pooled)
+    parts, point = np.empty((2, n_arms)), np.full(model.scales.shape[1], np.nan)
+    return Scratch(np.empty(size), np.empty(size, np.float32), means, variances, pooled, parts, point)
 
 
 @functools.partial(compiled, fastmath={"reassoc"})  # so that the sum vectorises
@@ -143,8 +146,9 @@ def pool_all(points: np.ndarray, model: Model, pooled: np.ndarray) -> None:
 
 
 @compiled
-def smooth_mean(arm: int, model: Model, scratch: Scratch) -> float:
-    return model.fits[arm]["level"] + dot(model.weights[arm], scratch.features)
+def fill_mean(x: np.ndarray, arm: int, model: Model, scratch: Scratch) -> None:
+    fill_features(x, model.scales[arm], model.centres[arm], scratch.features)
+    scratch.parts[0, arm] = model.fits[arm]["level"] + dot(model.weights[arm], scratch.features)
 
 
 @compiled
@@ -160,7 +164,7 @@ def corrected(arm: int, variance: float, model: Model, scratch: Scratch) -> tupl
             correction += step * believed / (believed + error)
             gain = prior / (prior + error)
         variance = (variance + prior) * (1 - gain)
-    return smooth_mean(arm, model, scratch) + correction, variance
+    return scratch.parts[0, arm] + correction, variance
 
 
 @compiled
@@ -172,11 +176,14 @@ def estimate(x: np.ndarray, model: Model, scratch: Scratch) -> None:
         visits += weight
     for k in range(len(model.fits)):
         fit = model.fits[k]
-        fill_features(x, model.scales[k], model.centres[k], scratch.features)
-        scratch.means[k], variance = corrected(k, fit["noise"] * leverage(k, model, scratch), model, scratch)
+        fill_mean(x, k, model, scratch)
+        scratch.parts[1, k] = leverage(k, model, scratch)
+        scratch.means[k], variance = corrected(k, fit["noise"] * scratch.parts[1, k], model, scratch)
         # Doubt grows without bound where other arms are pulled and this one is not, whatever the model believes.
         neglect = NEGLECT * fit["spread"] * visits / len(model.fits) / (0.3 + scratch.pooled[0, 0, k]) ** 3
         scratch.variances[k] = variance + neglect
+    for axis in range(len(x)):
+        scratch.point[axis] = x[axis]
 
 
 @compiled_for_threads
@@ -192,7 +199,7 @@ def means_only(points: np.ndarray, model: Model, scratch: Scratch, means: np.nda
     for t in range(len(points)):
         pool(points[t], model, scratch.pooled)
         for k in range(len(model.fits)):
-            fill_features(points[t], model.scales[k], model.centres[k], scratch.features)
+            fill_mean(points[t], k, model, scratch)
             means[t, k] = corrected(k, 0.0, model, scratch)[0]
 
 
@@ -211,12 +218,31 @@ def choose(x: np.ndarray, others: np.ndarray, optimism: float, model: Model, scr
 @compiled
 def learn(x: np.ndarray, arm: int, reward: float, model: Model, scratch: Scratch) -> tuple[float, bool]:
     """Keep the outcome in the tiles. Gives the mean foretold for it, and whether the arm is due to be fitted again."""
-    pool(x, model, scratch.pooled)
-    fill_features(x, model.scales[arm], model.centres[arm], scratch.features)
+    estimated = True  # mostly, the arm has just been chosen for this very point
+    for axis in range(len(x)):
+        estimated &= x[axis] == scratch.point[axis]
+    if not estimated:
+        pool(x, model, scratch.pooled)
+        fill_mean(x, arm, model, scratch)
+        scratch.parts[1, arm] = leverage(arm, model, scratch)
+    scratch.point[0] = math.nan
     foretold = corrected(arm, 0.0, model, scratch)[0]
-    tally(x, arm, 1.0, reward - smooth_mean(arm, model, scratch), model)
-    model.fits[arm]["patience"] -= min(1.0, leverage(arm, model, scratch))
+    tally(x, arm, 1.0, reward - scratch.parts[0, arm], model)
+    model.fits[arm]["patience"] -= min(1.0, scratch.parts[1, arm])
     return foretold, model.fits[arm]["patience"] <= 0
+
+
+@compiled
+def learn_alone(
+    x: np.ndarray, arm: int, reward: float, table: np.ndarray, n: int, model: Model, scratch: Scratch
+) -> bool:
+    """`learn`, and fill in row n of the learner's table, where this model's forecast is the mixture's too."""
+    foretold, due = learn(x, arm, reward, model, scratch)
+    dim = len(x)
+    for axis in range(dim):
+        table[n, axis] = x[axis]
+    table[n, dim], table[n, dim + 1], table[n, dim + 2], table[n, dim + 5] = arm, reward, foretold, foretold
+    return due
 
 
 @compiled
