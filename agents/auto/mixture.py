@@ -14,6 +14,7 @@ from agents.auto.smooth.model import Smooth
 MODELS = SMOOTH, ADDITIVE, FOREST = range(3)
 NAMES = ("smooth", "additive", "forest")
 LEAST_WEIGHT = 0.1  # below this, a model sleeps until the next contest
+FAR_BEHIND = 0.05  # below this, the smooth model, which is the dearest to try, sits that one out too
 CONTEST_ROWS = 300  # with fewer rows to judge by, none sleeps
 WORK = 8e9  # nanoseconds; a fit that took this long would wait for the rows to double
 _HELD_OUT = 0.2
@@ -39,6 +40,7 @@ class Mixture:
         self._ample, self._spread, self._plain_noise = False, 0.0, 0.0
         self.models: dict[int, Any] = {}
         self.awake: list[int] = []
+        self._smooth_sits_out = False
         self.weights = np.zeros(3)
         self.noise = math.nan  # the mixture's mean squared error
         self._errors = np.empty((0, 3))  # each model's on the latest rows; NaN where it slept
@@ -53,8 +55,9 @@ class Mixture:
         self._prior = self._usual_prior + RARE_HEAD_START * rare * _GRID[:, ADDITIVE]
         if afresh:  # errors on the past no longer say much
             self._errors = self._errors[max(len(self._errors) - n_recent, 0) :]
+        entered = [each for each in self._possible() if afresh or each != SMOOTH or not self._smooth_sits_out]
         held = min(int(_HELD_OUT * n), _MAX_HELD_OUT, len(self._errors) or n)
-        untried = [each for each in self._possible() if each not in self.awake or not len(self._errors)]
+        untried = [each for each in entered if each not in self.awake or not len(self._errors)]
         judged = np.arange(n - held, n) if n_recent else np.sort(np.random.default_rng(0).permutation(n)[:held])
         known = np.delete(np.arange(n), judged)
         judging = not self._ample and held >= 10 and np.ptp(rows.rewards[known]) > 0 and bool(untried)
@@ -65,9 +68,10 @@ class Mixture:
                 self._fit(each, source.at(known), trial=True)
                 means = self.models[each].estimate(rows.points[judged], None)[0][np.arange(held), rows.arms[judged]]
                 self._errors[:, each] = shifted.rewards[judged] - means
-        self.awake = self._possible()
+        self.awake, self._smooth_sits_out = entered, False
         self._reweigh()
         if len(self._errors) >= CONTEST_ROWS:
+            self._smooth_sits_out = SMOOTH in entered and not self._few and self.weights[SMOOTH] < FAR_BEHIND
             self.awake = [each for each in self.awake if self.weights[each] >= LEAST_WEIGHT]
             self._reweigh()
         for each in self._possible():

@@ -33,13 +33,12 @@ class Part:
                 self._choose(sample, residuals)
                 if not set(self._terms) - before:
                     break
-            self._searched, steps = weight, 2
+            self._searched, self._features, steps = weight, self._features_now(), 2
         else:
             steps = 1 + regression.logistic
-        features = self._features_now()
-        size = len(features.group_of)
+        size = len(self._features.group_of)
         rows = reduced(rows, _MAX_CELLS // max(size, 100))
-        regression.fit(features, rows, steps)
+        regression.fit(self._features, rows, steps)
         self.work = steps * size * (len(rows.arms) * (size + 200) + 12 * self._layout.n_arms * size**2) / 15 + 3e6
 
     def _features_now(self) -> Features:

@@ -7,6 +7,7 @@ matter ends up near 0.
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 from scipy.special import expit
 
 from agents.auto.additive.kernels import Scratch, design, estimate
@@ -31,11 +32,20 @@ class Posterior(NamedTuple):
 def solve(grams: np.ndarray, moments: np.ndarray, variances: np.ndarray) -> Posterior:
     """Woodbury's identity makes this K small problems. `variances` is (2, P)."""
     n_arms, size = moments.shape
-    inverses = np.linalg.inv(grams + np.diag(1 / variances[CONTRAST]))
+    inverses = np.array([_inverse(each) for each in grams + np.diag(1 / variances[CONTRAST])])
     tie = 1 / (n_arms**2 * variances[SHARED]) - 1 / (n_arms * variances[CONTRAST])
     coupling = np.linalg.solve(np.eye(size) + tie[:, None] * inverses.sum(axis=0), np.diag(tie))
     pull = coupling @ (inverses @ moments[..., None]).sum(axis=0)
     return Posterior((inverses @ (moments[..., None] - pull))[..., 0], inverses, coupling)
+
+
+def _inverse(precision: np.ndarray) -> np.ndarray:
+    """By Cholesky's method, which is twice as fast, unless rounding has left the matrix short of positive definite."""
+    root, failed = lapack.dpotrf(precision.T, lower=True)
+    if failed:
+        return np.linalg.inv(precision)
+    lower = lapack.dpotri(root, lower=True, overwrite_c=True)[0]
+    return lower + lower.T - np.diag(lower.diagonal())
 
 
 class Regression:
@@ -52,7 +62,11 @@ class Regression:
         groups, n_arms = features.group_of, self._n_arms
         by_arm = np.split(np.argsort(rows.arms, kind="stable"), np.bincount(rows.arms, minlength=n_arms).cumsum()[:-1])
         designs = [_design(features, rows.at(own)) for own in by_arm]
-        if self._priors:
+        if self._priors and features is self.features:
+            fitted = np.empty(len(rows.arms))
+            for each, own, effects in zip(designs, by_arm, self._posterior.effects, strict=True):
+                fitted[own] = each @ effects
+        elif self._priors:
             fitted = (
                 self.estimate(rows.points, unsure=None)[0][np.arange(len(rows.arms)), rows.arms]
                 + self.offset * rows.past

@@ -113,7 +113,7 @@ def grow(
                 tallies[WHOLE + 1, arm] += weight * residual
                 n, due = n + 1, due - 1
         best = least_gain
-        for _ in range(int(tries)):
+        for _ in range(min(int(tries), len(rows) + 1)):
             drawn = (drawn + 4) & mask
             axis = axes[int(draws[drawn] * len(axes))]
             column, stretch = columns[axis], stretches[axis]

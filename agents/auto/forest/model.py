@@ -5,13 +5,13 @@ import numpy as np
 from agents.auto.forest.kernels import NODE, SAMPLED, estimate, grow
 from agents.auto.rows import Layout, Rows, reduced
 
-TREES = 32
+TREES = 20
 MAX_ROWS = 20_000
 TRIES = 16  # random cuts at each node
-SHARE = 0.85  # of the rows, for each tree
 CAUTION = 0.8  # how far a node with few rows keeps to its parent's values
 LEAST_GAIN = 1.0  # for a cut, in units of the noise
-DOUBT = 0.65  # scales the errors, since a mean of trees is surer than one
+DOUBT = 0.5  # scales the errors, since a mean of trees is surer than one
+_DRAWS = 1 << 14
 _MAX_VALUES = 4_000_000
 
 
@@ -41,12 +41,26 @@ class Forest:
         )
         room = min(2 * n, _MAX_VALUES // (trees * n_arms))
         nodes, values = np.zeros((trees, room), NODE), np.zeros((trees, room, 2 * n_arms))
-        tallies, sample, draws, sizes = np.zeros((7, n_arms)), np.zeros((5, 2 * SAMPLED + 2)), rng.random(1 << 14), []
+        tallies, sample, draws, sizes = (
+            np.zeros((7, n_arms)),
+            np.zeros((5, 2 * SAMPLED + 2)),
+            rng.random(2 * _DRAWS),
+            [],
+        )
         for tree in range(trees):
-            order = np.flatnonzero(rng.random(n) < SHARE)
+            order = np.arange(n)
             state = nodes[tree], values[tree], tallies, sample
             sizes.append(
-                grow(columns, outcomes, order, np.roll(draws, 677 * tree), axes, self._stretches, settings, *state)
+                grow(
+                    columns,
+                    outcomes,
+                    order,
+                    draws[677 * tree % _DRAWS :][:_DRAWS],
+                    axes,
+                    self._stretches,
+                    settings,
+                    *state,
+                )
             )
         self._nodes, self._values = nodes[:, : max(sizes)].copy(), values[:, : max(sizes)].copy()
         visits = float((self._nodes["end"] - self._nodes["first"]).sum())
