@@ -9,7 +9,7 @@ import numpy as np
 from agents.auto.changes import LONGEST, rows_since_change
 from agents.auto.choice import chances_from
 from agents.auto.mixture import ADDITIVE, SMOOTH, Mixture
-from agents.auto.rows import Layout, Rows, bounds, commonest
+from agents.auto.rows import Layout, Rows, are_rare, bounds, commonest
 from agents.auto.smooth.rounds import choose, learn_alone, play_rounds
 from agents.auto.trust import Auditor
 from agents.compiled.jit import Direct
@@ -18,7 +18,7 @@ from agents.decisions import evenly
 
 FIRST_PULLS = 2
 OPTIMISM = 0.35, 0.35  # in standard errors: the least, and what is added while much is still to come
-ADDITIVE_OPTIMISM = 0.4  # more for that model, whose shrinkage makes its errors small
+RARE_OPTIMISM = 0.4  # more for the additive model where rewards are rare, since one unlucky stretch misleads for long
 _CHECK_GROWTH = 1.3
 _MOST_UNCHECKED = 256
 _SCANNED_EVERY = 64
@@ -51,7 +51,7 @@ class Learner:
         self._counts = np.bincount(self.past.arms, minlength=layout.n_arms)
         self._recorded = self._audited = self._next_audit = self._scanned = 0
         self._contested = self._fitted = self._offset = 0.0
-        self._bounds = -math.inf, math.inf
+        self._bounds, self._rare = (-math.inf, math.inf), False
         self._promising = np.zeros(layout.n_arms, bool)
         self._nothing = np.zeros(layout.n_arms)
         self._auditor: Auditor | None = None
@@ -163,6 +163,7 @@ class Learner:
         exact = usual[0] - usual[1] if None not in usual and not (past.rewards == usual[1]).any() else 0  # type: ignore[operator]
         rows = Rows.joined(past._replace(rewards=past.rewards - exact, weights=past.weights * self.trust), recent)
         self._bounds = low, high = bounds(rows, self.layout.n_arms)
+        self._rare = are_rare(rows.rewards)
         self._promising = np.bincount(rows.arms[rows.rewards > high], minlength=self.layout.n_arms) > 0
         rows = rows._replace(rewards=rows.rewards.clip(low, high))
         return rows, rows._replace(rewards=rows.rewards - (self._offset - exact) * rows.past) if self._offset else rows
@@ -176,9 +177,8 @@ class Learner:
             if each != SMOOTH:
                 forecasts[each], errors = mixture.models[each].estimate(points)
                 weight = mixture.weights[each] / (mixture.weights[SMOOTH] or 1)
-                parts[0] += weight * (
-                    forecasts[each] + (self.optimism + (each == ADDITIVE) * ADDITIVE_OPTIMISM) * errors
-                )
+                extra = RARE_OPTIMISM if each == ADDITIVE and self._rare else 0
+                parts[0] += weight * (forecasts[each] + (self.optimism + extra) * errors)
                 parts[1] += weight * forecasts[each]
         return parts, forecasts
 

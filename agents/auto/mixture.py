@@ -8,7 +8,7 @@ import numpy as np
 
 from agents.auto.additive.model import Additive
 from agents.auto.forest.model import TREES, Forest
-from agents.auto.rows import Layout, Rows, commonest
+from agents.auto.rows import Layout, Rows, are_rare, commonest
 from agents.auto.smooth.model import Smooth
 
 MODELS = SMOOTH, ADDITIVE, FOREST = range(3)
@@ -51,7 +51,7 @@ class Mixture:
         n = len(rows.arms)
         unusual = rows.weights @ (rows.rewards != commonest(rows.rewards) if self._few else np.zeros(n))
         self._ample = unusual > _AMPLE_ROWS * self._layout.n_arms and self.awake in ([], [SMOOTH])
-        rare = n >= _RARE_ROWS and np.mean(rows.rewards == rows.rewards.min()) > 0.85 and not self._few
+        rare = n >= _RARE_ROWS and are_rare(rows.rewards) and not self._few
         self._prior = self._usual_prior + RARE_HEAD_START * rare * _GRID[:, ADDITIVE]
         if afresh:  # errors on the past no longer say much
             self._errors = self._errors[max(len(self._errors) - n_recent, 0) :]

@@ -69,6 +69,11 @@ def commonest(rewards: np.ndarray) -> float | None:
     return float(middle) if 2 * np.count_nonzero(sample == middle) > len(sample) else None
 
 
+def are_rare(rewards: np.ndarray) -> bool:
+    """Whether nearly all rows paid the least, as with clicks or revenue."""
+    return bool(len(rewards)) and bool(np.mean(rewards == rewards.min()) > 0.85)
+
+
 def bounds(rows: Rows, n_arms: int) -> tuple[float, float]:
     """The range of believable rewards. A far value that no arm shows twice is not believed in full."""
     middle = float(np.median(rows.rewards[spread_out(len(rows.rewards), 2_000)]))
