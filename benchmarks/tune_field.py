@@ -38,7 +38,7 @@ def candidates(problem):
 if __name__ == "__main__":
     if len(sys.argv) != 2:
         sys.exit(__doc__)
-    lines = ["# Written by tune_field.py.", 'title = "Mixed problems and tables"', "trials = 2"]
+    lines = ["# Written by tune_field.py.", 'title = "Mixed problems and tables"', "trials = 5"]
     lines.append('agents = ["auto", "linucb", "uniform"]')
     for problem, env in problems():
         lines += ["", "[[envs]]", *(f"{key} = {toml(value)}" for key, value in ({"name": problem} | env).items())]

@@ -42,9 +42,14 @@ class Cell:
     @cached_property
     def outline(self) -> tuple[Task, list[str]]:
         task, caveats = self.setting.outline()
-        if issubclass(self.setting.problem, Problem) and "problem_seed" not in self.setting.keywords:
-            caveats += [f"{entrant.name} {_NEW_PROBLEMS}" for entrant in self.entrants if entrant.trained]
-        return task, caveats
+        return task, caveats + self.misplaced
+
+    @property
+    def misplaced(self) -> list[str]:
+        """A caveat for each trained entrant that will meet other problems than its own."""
+        if not issubclass(self.setting.problem, Problem) or "problem_seed" in self.setting.keywords:
+            return []
+        return [f"{entrant.name} {_NEW_PROBLEMS}" for entrant in self.entrants if entrant.trained]
 
 
 @dataclass(frozen=True)
@@ -78,7 +83,7 @@ class Plan:
                 if entrant.maker == ORACLE and not issubclass(cell.setting.problem, Problem):
                     raise ValueError(f"the oracle needs true means, which {cell.setting.name} does not have")
                 entrant.check(outline, cell.setting.name)
-        for caveat in {each for cell in cells for each in cell.outline[1] if _NEW_PROBLEMS in each}:
+        for caveat in {each for cell in cells for each in cell.misplaced}:
             warnings.warn(caveat, stacklevel=5)
         for panel in (panel for panel in self.panels if panel.show_rate):
             known = (getattr(cell.outline[0], fact) for cell in panel.cells for fact in ("beta", "gamma", "kappa"))

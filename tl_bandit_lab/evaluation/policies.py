@@ -11,6 +11,7 @@ import numpy as np
 from agents import Agent, AutoTransfer
 from tl_bandit_envs import SourceData, Task, checks
 from tl_bandit_envs.for_lab import recode
+from tl_bandit_lab.design.ready_made import is_model
 from tl_bandit_lab.evaluation.evidence import FOLDS, Evidence
 from tl_bandit_lab.evaluation.leakage import has_seen
 
@@ -31,7 +32,7 @@ def plan_for(policy: Any, task: Task, evidence: Evidence) -> Plan:
         return learnt(functools.partial(_trained, policy, task, evidence.seed), task, evidence)
     if isinstance(policy, Agent):
         return _of_agent(policy, task, evidence.contexts)
-    if hasattr(policy, "predict") and hasattr(policy, "action_space"):  # Stable-Baselines3
+    if is_model(policy):
         return Plan(
             _as_chances(policy.predict(evidence.contexts, deterministic=True)[0], task, len(evidence.contexts)), []
         )

@@ -29,6 +29,13 @@ def test_steady_errors_raise_no_alarm(kind):
     assert not any(rows_since_change(errors[:n][-12_000:], arms[:n][-12_000:], 3) for n in range(300, 40_000, 256))
 
 
+def test_a_step_in_one_arms_errors_is_placed_where_it_happened():
+    rng = np.random.default_rng(0)
+    errors, arms = rng.normal(size=6_000), rng.integers(8, size=6_000)
+    errors[-800:] += 2 * (arms[-800:] == 5)
+    assert rows_since_change(errors, arms, 8) == pytest.approx(800, abs=60)
+
+
 def test_the_envs_change_has_exact_regret():
     env = gym.make(ROUGH, n_arms=3, n_source=0, change_at=10, change_over=3)
     before, halfway, after = env.mean_rewards([[0.2, 0.4]] * 3, rounds=[9, 11, 13])

@@ -1,3 +1,7 @@
+import gymnasium as gym
+
+import agents
+
 """AutoTransfer's models, each against a plain version."""
 
 import numpy as np
@@ -58,3 +62,14 @@ def test_with_a_centre_on_every_row_the_smooth_model_is_a_gaussian_process():
     assert posterior.level + basis.predict(x, posterior.weights) == pytest.approx(smoother @ y, abs=1e-3)
     projected = np.column_stack([basis.features(x), np.ones(12)]) @ regression.factor(posterior.log_ratio)
     assert 1 / 12 + (projected**2).sum(axis=1) == pytest.approx(np.diag(smoother), abs=1e-3)
+
+
+def test_asking_before_an_update_changes_nothing_that_is_learnt():
+    task = gym.make("TLSelfSimilarBandit-v0", n_source=400, horizon=300).unwrapped.task
+    rng, (asked, told) = np.random.default_rng(0), (agents.AutoTransfer(task, seed=0) for _ in "12")
+    for x in rng.random((150, 2)):
+        asked.act(x)
+        for arm in rng.integers(2, size=2).tolist():  # the second finds the first's estimate out of date
+            asked.update(x, arm, x[arm])
+            told.update(x, arm, x[arm])
+    assert np.array_equal(asked.estimate(task.source.contexts), told.estimate(task.source.contexts))
