@@ -92,7 +92,7 @@ class Agent(ABC):
             refuse_wide(cls.__name__, task)
 
     @classmethod
-    def _revision(cls, task: Task) -> int:
+    def _revision(cls, task: Task, keywords: dict[str, Any]) -> int:
         """Raised when a release changes the arms pulled on such a task, so that no study mixes two methods."""
         return 1
 

@@ -2,8 +2,9 @@
 
 from tl_bandit_envs.campaign import Outcomes, read_outcomes, read_people
 from tl_bandit_envs.data.assignment import arm_scores
-from tl_bandit_envs.data.columns.decoding import recode, ticks
+from tl_bandit_envs.data.columns.decoding import recode, recoder, ticks
 from tl_bandit_envs.data.columns.encoder import MISSING_POLICIES
+from tl_bandit_envs.data.formats.frames import as_frame
 from tl_bandit_envs.data.formats.text import to_utf8
 from tl_bandit_envs.episode import Block
 from tl_bandit_envs.log import read_population
@@ -22,10 +23,12 @@ __all__ = [
     "Outcomes",
     "ReplayEnv",
     "arm_scores",
+    "as_frame",
     "read_outcomes",
     "read_people",
     "read_population",
     "recode",
+    "recoder",
     "ticks",
     "to_utf8",
 ]

@@ -5,10 +5,12 @@ import pickle
 import random
 import types
 import warnings
+from collections import Counter, OrderedDict, defaultdict, deque
 from typing import Any
 
 import numpy as np
 
+from agents import Agent
 from agents.registry import id_of
 from tl_bandit_envs import SourceData, Task
 
@@ -16,6 +18,9 @@ _WATCHED_ROWS = 100  # after this many that changed nothing, only a sample of th
 _SAMPLED_EVERY = 50
 _SHARED = (Task, SourceData, np.random.Generator, np.random.RandomState, random.Random, io.IOBase)
 _CODE = (type, types.FunctionType, types.ModuleType)
+_PLAIN = {int, float, str, bytes, bool, tuple, type(None)}
+_CONTAINERS = {list, dict, set, deque, defaultdict, Counter, OrderedDict}
+_HEAP_TYPE = 1 << 9
 
 
 class Proposer:
@@ -60,8 +65,7 @@ class _Restoring(Proposer):
         self._quiet_rows += 1
         if self._before and (after := self._snapshot()) and after.pickled != self._before.pickled:
             self._changes = True
-            vars(self._agent).clear()
-            vars(self._agent).update(_Reader(self._before).load())
+            _Reader(self._before).put_back()
 
     def _snapshot(self) -> "_Snapshot | None":
         try:
@@ -74,32 +78,83 @@ class _Restoring(Proposer):
 
 
 class _Snapshot(pickle.Pickler):
-    """An agent's attributes, pickled. What is not the agent's to change is shared, and not copied."""
+    """What an agent holds, pickled so that it can be put back in place.
+
+    Arrays, containers and plain objects must stay the same objects, since views and closures may point at them. So each
+    is pickled as a number, and its contents follow. Only what cannot be refilled is copied.
+    """
 
     def __init__(self, agent: Any) -> None:
         super().__init__(buffer := io.BytesIO(), 4)
-        self._agent, self.shared = agent, dict[int, Any]()
-        self.dump(vars(agent))
+        self._agent, self._numbers = agent, dict[int, int]()
+        self.shared, self.refilled = list[Any](), [vars(agent)]
+        for thing in self.refilled:  # which grows meanwhile
+            self.dump(_contents(thing))
         self.pickled = buffer.getvalue()
 
     def persistent_id(self, thing: Any) -> int | None:
-        read_only = isinstance(thing, np.ndarray) and not thing.flags.writeable
-        if thing is self._agent or read_only or isinstance(thing, _SHARED + _CODE):
-            self.shared[id(thing)] = thing
-            return id(thing)
-        return None
+        if type(thing) in _PLAIN:
+            return None
+        if id(thing) not in self._numbers:
+            if not (thing is self._agent or _never_changes(thing)):
+                if (holder := _holder(thing)) is None:
+                    return None
+                self.refilled.append(holder)
+            self._numbers[id(thing)] = len(self.shared)
+            self.shared.append(thing)
+        return self._numbers[id(thing)]
 
 
 class _Reader(pickle.Unpickler):
     def __init__(self, snapshot: _Snapshot) -> None:
-        super().__init__(io.BytesIO(snapshot.pickled))
-        self._shared = snapshot.shared
+        super().__init__(io.BufferedReader(io.BytesIO(snapshot.pickled)))
+        self._snapshot = snapshot
 
-    def persistent_load(self, key: int) -> Any:
-        return self._shared[key]
+    def persistent_load(self, number: int) -> Any:
+        return self._snapshot.shared[number]
+
+    def put_back(self) -> None:
+        for thing in self._snapshot.refilled:
+            contents = self.load()
+            if isinstance(thing, np.ndarray):
+                thing[...] = np.frombuffer(contents, thing.dtype).reshape(thing.shape)
+                continue
+            thing.clear()
+            if isinstance(thing, dict):
+                for key, value in contents:
+                    thing[key] = value
+            else:
+                (thing.update if isinstance(thing, set) else thing.extend)(contents)
+
+
+def _never_changes(thing: Any) -> bool:
+    """As far as `act` goes. A generator does, but its draws need no taking back."""
+    if isinstance(thing, np.ndarray):
+        return not thing.flags.writeable or not thing.size
+    return isinstance(thing, _SHARED + _CODE) or (_is_ours(thing) and not thing._takes_turns)
+
+
+def _holder(thing: Any) -> Any:
+    """The array or container that holds all of the thing's state, if there is one."""
+    cls: Any = type(thing)
+    if cls in _CONTAINERS or (cls is np.ndarray and not thing.dtype.hasobject):
+        return thing
+    usual = all(getattr(cls, name) is getattr(object, name) for name in ("__reduce_ex__", "__reduce__", "__getstate__"))
+    in_python = all(base is object or base.__flags__ & _HEAP_TYPE for base in cls.__mro__)
+    return getattr(thing, "__dict__", None) if usual and in_python and not getattr(cls, "__slots__", ()) else None
+
+
+def _contents(thing: Any) -> Any:
+    if isinstance(thing, np.ndarray):
+        return thing.tobytes()
+    return tuple(thing.items() if isinstance(thing, dict) else thing)
+
+
+def _is_ours(agent: Any) -> bool:
+    return isinstance(agent, Agent) and bool(id_of(type(agent))) and "act" not in vars(agent)
 
 
 def proposer_for(agent: Any) -> Proposer:
-    if not id_of(type(agent)) or "act" in vars(agent):
+    if not _is_ours(agent):
         return _Restoring(agent)
     return _Peeking(agent) if agent._takes_turns else Proposer(agent)

@@ -1,6 +1,7 @@
 """MABWiser's policies (extra `peers`)."""
 
 import copy
+from typing import Any
 
 import numpy as np
 
@@ -42,7 +43,7 @@ class MABWiser(Adapter):
         policies = (
             [rules.LinUCB(alpha)]
             if self._linear
-            else [rules.UCB1(alpha), library.NeighborhoodPolicy.KNearest(self._rows_needed)]
+            else [rules.UCB1(alpha or _NO_BONUS), library.NeighborhoodPolicy.KNearest(self._rows_needed)]
         )
         self.model = library.MAB(list(range(task.n_arms)), *policies, seed=int(self.rng.integers(2**31)))
         source = self.task.source
@@ -50,6 +51,10 @@ class MABWiser(Adapter):
         self._fitted = False
         self._waiting = [(source.contexts, source.arms, source.rewards)]
         self._hand_over()
+
+    @classmethod
+    def _revision(cls, task: Task, keywords: dict[str, Any]) -> int:
+        return 2 if keywords.get("alpha") == 0 and keywords.get("policy") != "linucb" else 1
 
     def _choose(self, x: np.ndarray, rng: np.random.Generator | None) -> int:
         # The library raises before its first fit.

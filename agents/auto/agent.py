@@ -32,7 +32,7 @@ class AutoTransfer(CompiledAgent):
         self._begin(Rows.of(as_points(source.contexts), source.arms, source.rewards, past=True))
 
     @classmethod
-    def _revision(cls, task: Task) -> int:
+    def _revision(cls, task: Task, keywords: dict[str, Any]) -> int:
         return 2
 
     def act(self, context: Any) -> int:

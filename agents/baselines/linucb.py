@@ -93,7 +93,7 @@ class LinUCB(KernelAgent):
         self._fit(task.categories)
 
     @classmethod
-    def _revision(cls, task: Task) -> int:
+    def _revision(cls, task: Task, keywords: dict[str, Any]) -> int:
         return 2 if task.categories else 1
 
     def _fit(self, categories: dict[int, int]) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 import agents
 from agents.registry import AGENTS, agent_class
 from tl_bandit_envs import BanditEnv, Task, checks
-from tl_bandit_lab.design import usercode
+from tl_bandit_lab.design import fingerprints, usercode
 from tl_bandit_lab.design.keys import plain, revisions
 from tl_bandit_lab.design.ready_made import CONTEXT_NAMES, Fixed, Trained, answers_contexts, is_trained
 
@@ -55,14 +55,14 @@ class Entrant:
         return {
             "id": plain(self.maker),
             "keywords": plain({"use_source": True} | defaults | self.keywords),
-            **revisions({each: agent_class(each)._revision(outline) for each in self._methods}),
+            **revisions({each: agent_class(each)._revision(outline, self.keywords) for each in self._methods}),
         }
 
     @cached_property
     def _methods(self) -> list[str]:
         """The ids of our agents that it is, wraps, extends or builds."""
         direct = {each for each in (self.maker, self.keywords.get("agent")) if isinstance(each, str)}
-        named = usercode.mentions((self.maker, self.keywords))
+        named = fingerprints.mentions((self.maker, self.keywords))
         by_id = direct | (named if "make" in named else set())
         return [each for each, place in AGENTS.items() if each in by_id or place.rpartition(":")[2] in named]
 
@@ -89,7 +89,7 @@ class Entrant:
     @cached_property
     def trained(self) -> bool:
         """Whether it is, or its code refers to, something that has learnt a problem already."""
-        return any(map(is_trained, usercode.reached((self.maker, self.keywords))))
+        return any(map(is_trained, fingerprints.reached((self.maker, self.keywords))))
 
     def check(self, outline: Task, env: str = "") -> None:
         """Refuse wrong keywords, and tasks that the agent does not suit. Users' code is not run."""

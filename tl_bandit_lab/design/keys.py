@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from tl_bandit_lab.design import usercode
+from tl_bandit_lab.design import fingerprints
 
 
 def plain(value: Any) -> Any:
@@ -28,7 +28,7 @@ def plain(value: Any) -> Any:
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
         return [plain(item) for item in value]
-    return f"{getattr(value, '__name__', type(value).__name__)}@{usercode.fingerprint(value)}"
+    return f"{getattr(value, '__name__', type(value).__name__)}@{fingerprints.fingerprint(value)}"
 
 
 def digest(*parts: Any) -> str:

@@ -19,6 +19,9 @@ _NEW_PROBLEMS = (
     "has learnt one problem, but each trial draws a new one with other rewards, so this does not show how good it is. "
     "Pass the problem_seed that it was trained on (gym.make's default is 0)"
 )
+_OWN_ROWS = (
+    "was trained before this run. If it saw any of the target's rows then, its result is too good; that is not checked"
+)
 
 # A plan as JSON-plain data. It holds no code, and is all that Results needs to arrange outcomes.
 Layout = dict[str, Any]
@@ -46,10 +49,12 @@ class Cell:
 
     @property
     def misplaced(self) -> list[str]:
-        """A caveat for each trained entrant that will meet other problems than its own."""
-        if not issubclass(self.setting.problem, Problem) or "problem_seed" in self.setting.keywords:
+        """A caveat for each trained entrant that will meet other problems than its own, or may meet its own rows."""
+        simulated = issubclass(self.setting.problem, Problem)
+        if simulated and "problem_seed" in self.setting.keywords:
             return []
-        return [f"{entrant.name} {_NEW_PROBLEMS}" for entrant in self.entrants if entrant.trained]
+        doubt = _NEW_PROBLEMS if simulated else _OWN_ROWS
+        return [f"{entrant.name} {doubt}" for entrant in self.entrants if entrant.trained]
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ import numpy as np
 
 from agents import Agent
 from tl_bandit_envs import Task
+from tl_bandit_envs.for_lab import recoder
 
 CONTEXT_NAMES = ("context", "ctx", "x", "obs", "observation", "state")
 
@@ -22,6 +23,42 @@ class Fixed:
 
     def update(self, context: Any, arm: int, reward: float) -> None:
         pass
+
+
+class Translated:
+    """An agent from one table on another, which may encode the same person differently, or number the arms so."""
+
+    def __init__(self, agent: Agent, task: Task) -> None:
+        own = agent.task
+        self._agent, self._places = agent, arm_places(own, task).tolist()
+        if sorted(self._places) != list(range(task.n_arms)):
+            raise ValueError(f"it was trained for the arms {own.arm_names or own.n_arms}, and not {task.arm_names}")
+        self._recode = recoder(task.encoder, own.encoder) if own.encoder and task.encoder else None
+        self._context(np.full(task.context_shape, 0.5))  # a missing column shows now
+
+    @property
+    def needed(self) -> bool:
+        return bool(self._recode) or self._places != sorted(self._places)
+
+    def act(self, context: Any) -> int:
+        return self._places[self._agent.act(self._context(context))]
+
+    def update(self, context: Any, arm: int, reward: float) -> None:
+        self._agent.update(self._context(context), self._places.index(arm), reward)
+
+    def _context(self, context: Any) -> Any:
+        return self._recode(np.asarray(context, float)[None])[0] if self._recode else context
+
+
+def arm_places(own: Task, task: Task) -> np.ndarray:
+    """Each of the agent's arms among the log's, or -1."""
+    if own.arm_names and task.arm_names:
+        numbers = {name.casefold(): arm for arm, name in enumerate(task.arm_names)}
+        places = np.array([numbers.get(name.casefold(), -1) for name in own.arm_names])
+        if places.max() < 0:
+            raise ValueError(f"the agent's arms are {own.arm_names}, and none is among the log's, {task.arm_names}")
+        return places
+    return np.where(np.arange(own.n_arms) < task.n_arms, np.arange(own.n_arms), -1)
 
 
 def is_model(thing: Any) -> bool:
@@ -55,7 +92,7 @@ class Trained:
         return cls(f"trained {type(thing).__name__}", np.frombuffer(cloudpickle.dumps(kept), np.uint8), sizes)
 
     def check(self, task: Task) -> None:
-        if self.sizes != _sizes(task):
+        if not (task.encoder and isinstance(self(task, 0), Translated)) and self.sizes != _sizes(task):
             raise ValueError(f"it was trained for (arms, context shape, states) = {self.sizes}, and not {_sizes(task)}")
 
     def __call__(self, task: Task, seed: int) -> Any:
@@ -63,6 +100,9 @@ class Trained:
         if not isinstance(copy, Agent):
             return Fixed(lambda context: int(copy.predict(context, deterministic=True)[0]))
         copy.rng.bit_generator.state = np.random.default_rng([seed, 1]).bit_generator.state
+        if task.encoder and (copy.task.encoder or copy.task.arm_names):
+            translated = Translated(copy, task)
+            return translated if translated.needed else copy
         return copy
 
 

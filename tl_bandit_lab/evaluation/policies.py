@@ -11,7 +11,7 @@ import numpy as np
 from agents import Agent, AutoTransfer
 from tl_bandit_envs import SourceData, Task, checks
 from tl_bandit_envs.for_lab import recode
-from tl_bandit_lab.design.ready_made import is_model
+from tl_bandit_lab.design.ready_made import arm_places, is_model
 from tl_bandit_lab.evaluation.evidence import FOLDS, Evidence
 from tl_bandit_lab.evaluation.leakage import has_seen
 
@@ -26,7 +26,8 @@ class Plan(NamedTuple):
 
 def plan_for(policy: Any, task: Task, evidence: Evidence) -> Plan:
     if isinstance(policy, str | int | np.integer) and not isinstance(policy, bool):
-        return Plan(_as_chances(np.full(len(evidence.contexts), _arm(policy, task)), task, len(evidence.contexts)), [])
+        chances = _as_chances(np.full(len(evidence.contexts), _arm(policy, task)), task, len(evidence.contexts))
+        return Plan(chances, _name_or_number([policy], task))
     made = policy.func if isinstance(policy, functools.partial) else policy
     if isinstance(made, type) and issubclass(made, Agent):
         return learnt(functools.partial(_trained, policy, task, evidence.seed), task, evidence)
@@ -37,7 +38,8 @@ def plan_for(policy: Any, task: Task, evidence: Evidence) -> Plan:
             _as_chances(policy.predict(evidence.contexts, deterministic=True)[0], task, len(evidence.contexts)), []
         )
     if callable(policy) and not isinstance(policy, type):
-        return Plan(_as_chances(policy(evidence.contexts.copy()), task, len(evidence.contexts)), [])
+        answer = policy(evidence.contexts.copy())
+        return Plan(_as_chances(answer, task, len(evidence.contexts)), _name_or_number(answer, task))
     raise TypeError(f"a policy is an arm's name or number, a function, an agent or an agent class; got {policy!r}")
 
 
@@ -72,7 +74,7 @@ def _of_agent(agent: Agent, task: Task, contexts: np.ndarray) -> Plan:
         contexts = recode(contexts, task.encoder, own.encoder)
     elif (own.dim, own.n_states) != (task.dim, task.n_states):
         raise ValueError(f"the agent takes contexts with dim={own.dim}, but the log's have dim={task.dim}")
-    places = _places(own, task)
+    places = arm_places(own, task)
     with agent._guard:
         try:
             if type(agent).decide is Agent.decide:
@@ -93,17 +95,6 @@ def _of_agent(agent: Agent, task: Task, contexts: np.ndarray) -> Plan:
     return Plan(np.where(own_arms >= 0, chances[:, own_arms], 0), warnings)
 
 
-def _places(own: Task, task: Task) -> np.ndarray:
-    """Each of the agent's arms among the log's, or -1."""
-    if own.arm_names and task.arm_names:
-        numbers = {name.casefold(): arm for arm, name in enumerate(task.arm_names)}
-        places = np.array([numbers.get(name.casefold(), -1) for name in own.arm_names])
-        if places.max() < 0:
-            raise ValueError(f"the agent's arms are {own.arm_names}, and none is among the log's, {task.arm_names}")
-        return places
-    return np.where(np.arange(own.n_arms) < task.n_arms, np.arange(own.n_arms), -1)
-
-
 def _arm(arm: Any, task: Task) -> int:
     if not isinstance(arm, str):
         return checks.arm(arm, task.n_arms)
@@ -113,8 +104,18 @@ def _arm(arm: Any, task: Task) -> int:
     return task.arm_names.index(checks.choice("arm", alike[0] if len(alike) == 1 else arm, task.arm_names))
 
 
+def _name_or_number(answer: Any, task: Task) -> list[str]:
+    """Arms such as doses are named by numbers, so a policy's 1 may be meant as a name."""
+    given, names = _as_array(answer), task.arm_names or ()
+    arms = np.unique(given).astype(int).tolist() if given.ndim == 1 and given.dtype.kind in "iuf" else []
+    if not (all(str(arm) in names for arm in arms) and (odd := [arm for arm in arms if names[arm] != str(arm)])):
+        return []
+    taken = f"The policy's {odd[0]} was taken as an arm's number, counting from 0, so as the arm named"
+    return [f"{taken} {names[odd[0]]!r}. For the arm named '{odd[0]}', give that as text."]
+
+
 def _as_chances(answer: Any, task: Task, n: int) -> np.ndarray:
-    given = np.asarray(answer)
+    given = _as_array(answer)
     if given.shape == (n,):
         if given.dtype.kind in "UO":
             names, inverse = np.unique(given.astype(str), return_inverse=True)
@@ -130,3 +131,9 @@ def _as_chances(answer: Any, task: Task, n: int) -> np.ndarray:
     if not (valid := (chances >= 0).all(axis=1) & (np.abs(chances.sum(axis=1) - 1) < 1e-5)).all():
         raise ValueError(f"the policy's probabilities must be at least 0 and sum to 1; got {chances[valid.argmin()]}")
     return chances / chances.sum(axis=1, keepdims=True)
+
+
+def _as_array(answer: Any) -> np.ndarray:
+    """Numbers stay numbers, though they come as objects."""
+    given = np.asarray(answer)
+    return np.array(given.tolist()) if given.dtype == object else given

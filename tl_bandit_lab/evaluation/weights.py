@@ -9,6 +9,7 @@ from tl_bandit_lab.evaluation.class_model import calibrated, cross_fit_chances, 
 from tl_bandit_lab.evaluation.features import Features
 
 _SOME_EVIDENCE, _STRONG_EVIDENCE = 4, 12  # in log-likelihood
+_SMALL_TARGET = 50  # rows; too few for a classifier to show that the log has none like them
 _ASSUMPTION = (
     "That assumes that the context columns hold everything that decided the arm and also bears on the reward "
     "(no hidden confounding). The log cannot test this, and the interval does not allow for it."
@@ -68,11 +69,19 @@ def shift_of(features: Features, folds: np.ndarray, n: int, seed: int) -> Shift:
     """The first n rows are the log's and the rest the target's. The ratio is the odds of being a target row."""
     logged = np.arange(len(folds)) < n
     fit = cross_fit_chances(features, folds, logged * 1, 2, seed)
+    beyond = _beyond_range(features.points, n) & (len(folds) - n < _SMALL_TARGET)
     if fit.evidence <= 1:
-        return Shift(np.ones(n), np.ones(n), np.zeros(len(folds) - n, bool))
+        even = np.full(n, np.mean(~beyond[n:]))
+        return Shift(even, even, beyond[n:])
     chances = calibrated(fit.blended[:, 1], logged)
-    gap = hole(chances, logged)
+    gap = hole(chances, logged) | beyond
     rival = fit.linear[:n, 1].astype(float).clip(chances[:n].min())
     ratios, rivals = (np.where(gap[:n], 0, 1 / each - 1) for each in (chances[:n], rival))
     ratios, rivals = (each * np.mean(~gap[n:]) / (each.mean() or 1) for each in (ratios, rivals))
     return Shift(ratios, rivals, gap[n:])
+
+
+def _beyond_range(points: np.ndarray, n: int) -> np.ndarray:
+    """The rows that lie outside the log's range in some column, by more than chance would leave."""
+    margin = 0.02 + 3 / n
+    return ((points < points[:n].min(axis=0) - margin) | (points > points[:n].max(axis=0) + margin)).any(axis=1)

@@ -11,7 +11,6 @@ from agents.auto.additive.kernels import KNOTS, PAIRED_SHAPES, SHAPES, Basis, Sc
 from agents.auto.rows import Layout, Rows
 
 Term = tuple[int, int]  # a column, and a second column or -1
-MAX_SLOTS = 400  # for one column; its rarer categories share the last
 MAX_PAIRS = 8
 _MAX_PAIR_FEATURES = 256
 _PAIRED_COLUMNS = 40
@@ -43,7 +42,8 @@ class Columns:
 
     def _add_category(self, axis: int, points: np.ndarray) -> None:
         counts = np.bincount(self._layout.codes(points, axis), minlength=self._layout.levels[axis])
-        own = min(int(np.count_nonzero(counts)), MAX_SLOTS - 1, _max_features(self._layout) // 2)
+        # Any two columns must fit together. The rarer categories share one more slot.
+        own = min(int(np.count_nonzero(counts)), _max_features(self._layout) // 2 - 1)
         slots = np.minimum(np.argsort(-counts, kind="stable").argsort(), own)
         self.table[axis] = 0, 1, slots.max() + 1, sum(map(len, self._slots))
         self._slots.append(np.append(slots, slots[-1]))  # for a coordinate of 1

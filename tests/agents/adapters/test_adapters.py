@@ -117,3 +117,10 @@ def test_vowpal_wabbit_takes_the_same_step_for_every_arm(keywords):
         agent.update(0, arm, 1.0)
         steps.append(min(map(agent.model.get_weight, range(2**20))))
     assert steps == pytest.approx([steps[0]] * 4) and steps[0] < 0
+
+
+def test_mabwiser_with_no_bonus_tells_a_mean_of_zero_from_no_mean():
+    pytest.importorskip("mabwiser")
+    arms = np.arange(1000) % 2
+    agent = agents.MABWiser(Task(n_arms=2, horizon=9, dim=2, source=SourceData(POINTS, arms, 1.0 * arms)), alpha=0)
+    assert {agent.act(x) for x in POINTS[:20]} == {1}

@@ -1,13 +1,11 @@
-import gymnasium as gym
-
-import agents
-
 """AutoTransfer's models, each against a plain version."""
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from scipy.linalg import block_diag
 
+import agents
 from agents.auto.additive.regression import solve
 from agents.auto.forest.kernels import step
 from agents.auto.rows import Rows, bounds, reduced

@@ -190,3 +190,18 @@ def test_replay_names_what_limits_it():
             workers=1,
         )
     assert any("smallest propensity, 1e-05" in str(each.message) and "evaluate" in str(each.message) for each in caught)
+
+
+def test_a_few_people_beyond_the_log_are_unsupported():
+    task, people = task_of(top=0.5), np.random.default_rng(1).random((5, 2))
+    assert evaluate(0, task, target=people * [0.2, 1] + [0.8, 0]).unsupported == 1
+    assert evaluate(0, task, target=people * [0.5, 1]).unsupported == 0
+
+
+def test_a_number_that_is_also_another_arms_name_is_pointed_out():
+    doses = pd.DataFrame({"age": np.arange(60), "dose": np.arange(60) % 3 + 1})
+    log = read_log(doses.assign(gain=doses.dose / 10), context="age", arm="dose", reward="gain")
+    for policy in (1, lambda x: np.ones(len(x), int), lambda x: np.ones(len(x), int).astype(object)):
+        result = evaluate(policy, log)
+        assert result.value == pytest.approx(0.2, abs=0.01) and "the arm named '2'" in " ".join(result.warnings)
+    assert "arm named" not in " ".join(evaluate("1", log).warnings)

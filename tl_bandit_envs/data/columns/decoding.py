@@ -1,5 +1,8 @@
 """From contexts back to the user's own values."""
 
+import functools
+from collections.abc import Callable
+
 import numpy as np
 
 from tl_bandit_envs.data import cells
@@ -11,8 +14,16 @@ _MOST_NAMES = 8
 
 def recode(contexts: np.ndarray, old: Encoder, new: Encoder) -> np.ndarray:
     """The contexts that the new encoder would have made of the same rows."""
-    if old.describe()["parts"] == new.describe()["parts"]:
-        return contexts
+    convert = recoder(old, new)
+    return convert(contexts) if convert else contexts
+
+
+def recoder(old: Encoder, new: Encoder) -> Callable[[np.ndarray], np.ndarray] | None:
+    """`recode` as a function of the contexts, or None if the two encode alike."""
+    return None if old.describe()["parts"] == new.describe()["parts"] else functools.partial(_recoded, old, new)
+
+
+def _recoded(old: Encoder, new: Encoder, contexts: np.ndarray) -> np.ndarray:
     axes, columns = {cells.loose_key(name): axis for axis, name in enumerate(old.columns)}, []
     for part in new._parts:
         if (axis := axes.get(cells.loose_key(part.column))) is None:
