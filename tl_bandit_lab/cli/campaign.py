@@ -54,6 +54,7 @@ def add_parser(commands: Any) -> None:
     parser.add_argument(
         "--cost", action=argparse.BooleanOptionalAction, help="whether less is better (default: as in the log)"
     )
+    parser.add_argument("--new-scale", action="store_true", help="accept rewards far beyond those learnt so far")
     add_file_options(parser)
     parser.set_defaults(run=with_flags_in_errors(_update))
 
@@ -117,8 +118,11 @@ def _update(options: argparse.Namespace) -> int:
         marks, new = _unlearnt(found, learnt)
         if not new.any():
             raise ValueError(
-                f"the agent has already learnt every outcome in {options.outcomes}, so it is left as it was"
+                f"the agent has already learnt every outcome in {options.outcomes}, so it is left as it was. "
+                "A reward that you have corrected since is not learnt again"
             )
+        if not options.new_scale:
+            _refuse_another_scale(found.rewards[new], agent._known_rows()[:, -1])
         known = len(getattr(agent, "changes", ()))
         agent.update_many(found.contexts[new], found.arms[new], found.rewards[new])
         agent._learnt = np.union1d(learnt, marks)
@@ -128,9 +132,23 @@ def _update(options: argparse.Namespace) -> int:
         (found.waiting, "have no reward yet"),
     ):
         print(f"{rows:,} rows {fate}.\n" * bool(rows), end="")
+    if found.ids is None:
+        print(f"The table has no {DECISION}, so rows that you give again in another table will count twice.")
     for change in getattr(agent, "changes", [])[known:]:
         print(f"The rewards seem to have changed after {change:,} outcomes. Older rows may now count less.")
     return 0
+
+
+def _refuse_another_scale(rewards: np.ndarray, known: np.ndarray) -> None:
+    """Per cent in place of a share, say, would spoil the agent, and an update cannot be undone."""
+    if len(known) < 30 or not (width := np.ptp(known)):
+        return
+    far = np.sum((rewards < known.min() - 5 * width) | (rewards > known.max() + 5 * width))
+    if far >= 5 and far > np.count_nonzero(rewards) / 2:
+        raise ValueError(
+            f"these rewards run from {rewards.min():g} to {rewards.max():g}, but those that the agent knows from "
+            f"{known.min():g} to {known.max():g}. Are they in the same unit? If so, pass --new-scale"
+        )
 
 
 def _unlearnt(found: Outcomes, learnt: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

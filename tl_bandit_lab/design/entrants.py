@@ -158,7 +158,7 @@ def entrant(agent: Any, folder: Path | None = None) -> Entrant:
         maker = Trained.of(maker)
         name = maker.name if name is None else name
     if not (isinstance(maker, str) or callable(maker)):
-        kinds = "an id, a class or a factory, a function of the context, a trained Agent or a Stable-Baselines3 model"
+        kinds = "an id, a class or a factory, a function of the context, a trained agent or a Stable-Baselines3 model"
         raise TypeError(f"an agent is {kinds}; got {maker!r}")
     return Entrant(_default_name(maker, keywords) if name is None else str(name), maker, keywords)
 

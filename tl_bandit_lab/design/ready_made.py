@@ -19,7 +19,11 @@ class Fixed:
     """A function from a context to an arm. It never learns."""
 
     def __init__(self, policy: Callable[[Any], Any]) -> None:
-        self.act = policy
+        self._policy = policy
+
+    def act(self, context: Any) -> Any:
+        answer = self._policy(context)
+        return int(answer) if isinstance(answer, bool | np.bool_) else answer
 
     def update(self, context: Any, arm: int, reward: float) -> None:
         pass
@@ -71,7 +75,11 @@ def is_model(thing: Any) -> bool:
 
 
 def is_trained(thing: Any) -> bool:
-    return isinstance(thing, Agent | Trained) or is_model(thing)
+    return isinstance(thing, Trained) or _learns(thing) or is_model(thing)
+
+
+def _learns(thing: Any) -> bool:
+    return all(callable(getattr(type(thing), verb, None)) for verb in ("act", "update"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,25 +88,27 @@ class Trained:
 
     name: str
     pickled: np.ndarray
-    sizes: tuple[Any, ...]
+    sizes: tuple[Any, ...] | None  # None if it does not say
 
     @classmethod
     def of(cls, thing: Any) -> "Trained":
-        if isinstance(thing, Agent):
-            kept, sizes = thing, _sizes(thing.task)
+        if _learns(thing):
+            kept, sizes = thing, _sizes(thing.task) if isinstance(getattr(thing, "task", None), Task) else None
         else:
             kept, seen = getattr(thing, "policy", thing), thing.observation_space
             sizes = getattr(thing.action_space, "n", None), seen.shape, getattr(seen, "n", None)
         return cls(f"trained {type(thing).__name__}", np.frombuffer(cloudpickle.dumps(kept), np.uint8), sizes)
 
     def check(self, task: Task) -> None:
-        if not (task.encoder and isinstance(self(task, 0), Translated)) and self.sizes != _sizes(task):
+        if not (task.encoder and isinstance(self(task, 0), Translated)) and self.sizes not in (None, _sizes(task)):
             raise ValueError(f"it was trained for (arms, context shape, states) = {self.sizes}, and not {_sizes(task)}")
 
     def __call__(self, task: Task, seed: int) -> Any:
         copy = pickle.loads(self.pickled.data)
-        if not isinstance(copy, Agent):
+        if not _learns(copy):
             return Fixed(lambda context: int(copy.predict(context, deterministic=True)[0]))
+        if not isinstance(copy, Agent):
+            return copy
         copy.rng.bit_generator.state = np.random.default_rng([seed, 1]).bit_generator.state
         if task.encoder and (copy.task.encoder or copy.task.arm_names):
             translated = Translated(copy, task)
@@ -116,4 +126,4 @@ def answers_contexts(function: Callable[[Any], Any], task: Task) -> bool:
         answer = np.asarray(function(0 if task.dim is None else np.full(task.dim, 0.5, np.float32)))
     except Exception:
         return False
-    return answer.size == 1 and answer.dtype.kind in "iub"
+    return answer.size == 1 and answer.dtype.kind in "iubf"

@@ -17,7 +17,7 @@ _ENV_KEYS = ("id", "name", "agents", "sweep", "axis", "show_rate")
 
 
 def study_panels(envs: Any, agents: Any, folder: Path) -> list[Panel]:
-    everywhere = _entrants(agents, folder)
+    everywhere = swept_entrants(agents, folder)
     panels = [panel for env in _listed(envs) for panel in _panels(env, everywhere, folder)]
     if not panels:
         raise ValueError("name at least one env")
@@ -25,7 +25,7 @@ def study_panels(envs: Any, agents: Any, folder: Path) -> list[Panel]:
     return panels
 
 
-def _entrants(agents: Any, folder: Path) -> list[Entrant]:
+def swept_entrants(agents: Any, folder: Path | None = None) -> list[Entrant]:
     if isinstance(agents, Mapping) and "id" not in agents:
         return entrants(agents, folder)
     return entrants([each for agent in _listed(agents) for each in _swept_agents(agent)], folder)
@@ -38,7 +38,7 @@ def _panels(env: Any, everywhere: list[Entrant], folder: Path) -> Iterator[Panel
     if misplaced := keywords.keys() & {"title", "trials", "seed"}:
         raise ValueError(f"{min(misplaced)} belongs to the whole study: in a file, put it above the first [[envs]]")
     checks.known_keywords(base.name, keywords, (*base.problem.keywords, *_ENV_KEYS))
-    agents = everywhere + _entrants(given.get("agents", ()), folder)
+    agents = everywhere + swept_entrants(given.get("agents", ()), folder)
     _refuse_repeats("agents", [agent.name for agent in agents])
     for details, points in _lines(given.get("sweep", {}), keywords):
         swept, values = _axis(points, given.get("axis"))

@@ -33,6 +33,8 @@ def plot_coverage(source: np.ndarray, target: np.ndarray, coverage: Coverage, en
         axis.set_ticks(*ticks(encoder, column, np.concatenate([source[:_SHOWN], sample])[:, column]), parse_math=False)
         stretched = ", spaced mostly by rank" * (column not in encoder.categories)
         axis.set_label_text(encoder.columns[column] + stretched, parse_math=False)
-    axes.set_title(f"Around {thin.mean():.0%} of the target, the source is under {THIN:g} as dense", fontsize=10)
+    axes.set_title(
+        f"{thin.mean():.0%} of the target is uncovered: the log is under {THIN:g} times as dense there", fontsize=10
+    )
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return figure

@@ -21,7 +21,10 @@ def plot_values(verdict: Verdict, reward: str) -> Figure:
     for place, (_, found, colour) in enumerate(rows):
         axes.plot(found.interval, [place, place], color=colour, linewidth=2)
         axes.plot(found.value, place, "o", color=colour)
-    axes.set_yticks(range(len(rows)), [label for label, *_ in rows], parse_math=False)
+    labels = [
+        label + f" ({found.unsupported:.0%} unsupported)" * bool(found.unsupported >= 0.005) for label, found, _ in rows
+    ]
+    axes.set_yticks(range(len(rows)), labels, parse_math=False)
     shown = f"; the {_MOST_ARMS} highest of {len(arms)} arms" * (len(arms) > _MOST_ARMS)
     axes.set_xlabel(f"mean {reward}, with 95% intervals{shown}", parse_math=False)
     titles = {"personalise": "Personalising pays", "single arm": "A single arm does better"}

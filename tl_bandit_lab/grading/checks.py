@@ -66,16 +66,20 @@ def radius(agent: Submission) -> None:
         due = next(n for n in range(1, 999) if noise * math.sqrt(2 * max(math.log(2_000 / n), 1) / n) < 0.05)
         arms = _play(agent, [0] * (5 * due), [0.4, 0.5])
         pulls, last = np.sum(arms == 0), max(np.flatnonzero(arms == 0), default=0)
+        seen = f"pulled it {pulls} times, last in round {last}" if last < len(arms) - 4 else "had still not dropped it"
         _require(
             0.7 * due <= pulls <= 1.4 * due and last <= 2 * pulls + 4,
             f"With task.noise = {noise} and two arms 0.1 apart, the worse should be pulled in turn about {due} times, "
-            f"and then dropped. Yours pulled it {pulls} times, last in round {last}. Check U for both arms.",
+            f"and then dropped. Yours {seen}. Check U for both arms.",
         )
 
 
 def dropping(agent: Submission) -> None:
     _begin(agent, 2, 0.05, n_states=2)
-    _play(agent, [0] * 20, [0.1, 0.9])
+    _require(
+        _play(agent, [0] * 20, [0.1, 0.9])[10:].all(),
+        "An arm that was far worse was still pulled after 10 rounds. Either it is never dropped, or U is too wide.",
+    )
     _require(_play(agent, [0] * 60, [0.1, -5]).all(), "An arm that was clearly worse came back. Drop it for good.")
     _require(not _play(agent, [1] * 20, [0.9, 0.1])[10:].any(), "An arm dropped in one state must stay in the others.")
 
@@ -86,7 +90,14 @@ def bins(agent: Submission) -> None:
     _require(
         wasted <= 3,
         f"One arm was far worse everywhere, and you pulled it {wasted} times. Start with one bin, the whole cube, "
-        "and one round is enough to drop it.",
+        "where one pull of each arm is enough to drop it.",
+    )
+    _begin(agent, 2, 2.0, dim=2)
+    _play(agent, _points(60, 2) / 4, [0, 6])
+    _require(
+        _play(agent, 1 - _points(20, 2) / 4, [0, 6]).all(),
+        "With much noise, the first bin should drop an arm that is far worse long before it splits. You pulled "
+        "that arm again in another corner. Split only once u ≤ 4 · C · side^β.",
     )
     _begin(agent, 2, 0.001, 100_000, dim=1)
     pair = np.array([[8.5 / 32], [9.5 / 32]] * 30, np.float32)
@@ -110,6 +121,14 @@ def inheritance(agent: Submission) -> None:
     _require(
         {0, 1} == set(arms[:2]) and (arms[5:] == 1).all(),
         "A new bin must start with no samples, pull its active arms in turn, and drop the one that is far worse.",
+    )
+    _begin(agent, 2, 2.0, dim=2)
+    _play(agent, _points(300, 2) / 4, [0, 0])
+    wasted = np.sum(_play(agent, np.full((30, 2), 0.9, np.float32), [0, 20]) == 0)
+    _require(
+        wasted <= 2,
+        f"The arms were tied in one corner for long. In another corner one was far worse, and you pulled it {wasted} "
+        "times. Either a child keeps its parent's samples, or the first bin splits too late.",
     )
 
 

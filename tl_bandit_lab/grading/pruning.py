@@ -6,10 +6,12 @@ from collections.abc import Iterator
 from types import CodeType
 
 _FUNCTIONS = (ast.FunctionDef, ast.AsyncFunctionDef)
+_DEFINITIONS = (*_FUNCTIONS, ast.ClassDef)
 _IMPORTS = (ast.Import, ast.ImportFrom)
 
 
 def pruned(module: ast.Module, wanted: str) -> ast.Module:
+    module = ast.Module(_without_trial_settings(module.body, wanted), [])
     needed = {wanted, "sys", "*", *(each.name for each in module.body if isinstance(each, ast.ClassDef))}
     data = {node.id for each in module.body if isinstance(each, ast.Assign | ast.AnnAssign) for node in _stores(each)}
     changed, kept = {each: set(_changed(each)) for each in module.body}, set[ast.stmt]()
@@ -23,6 +25,49 @@ def pruned(module: ast.Module, wanted: str) -> ast.Module:
             needed.update(bound.intersection(_globals_read(compile(ast.Module([each], []), "", "exec"))))
             needed.update([each.name] if isinstance(each, _FUNCTIONS) else [])  # so that a call to it is kept
     return ast.Module([each for each in module.body if each in kept], [])
+
+
+def _without_trial_settings(body: list[ast.stmt], wanted: str) -> list[ast.stmt]:
+    """The agent is graded as it was defined, and not with the last value that an experiment tried for a constant."""
+    runners = {wanted, "compare", "run_trial", "Study"}
+    for function in (each for each in body if isinstance(each, _FUNCTIONS)):
+        runners |= {function.name} if _uses(function, runners) else set()
+    classes = [i for i, each in enumerate(body) if isinstance(each, ast.ClassDef)]
+    start = next((i for i in classes[::-1] if body[i].name == wanted), max(classes, default=len(body)))  # type: ignore[attr-defined]
+    runs = [
+        i for i, each in enumerate(body) if i > start and not isinstance(each, _DEFINITIONS) and _uses(each, runners)
+    ]
+    defined = [
+        each for outer in body[: start + 1] for each in (outer.body if isinstance(outer, ast.ClassDef) else [outer])
+    ]
+    constants = {name for each in defined if _sets_a_number(each) for name in _targets(each)}
+
+    def is_trial(i: int, statement: ast.stmt) -> bool:
+        if isinstance(statement, ast.For | ast.While):
+            return i in runs
+        return start < i < max(runs, default=0) and bool(_targets(statement) & constants)
+
+    return [each for i, each in enumerate(body) if not is_trial(i, each)]
+
+
+def _uses(statement: ast.stmt, names: set[str]) -> bool:
+    """Whether it calls one of them or passes it on. Reaching for an attribute is neither."""
+    owners = {each.value for each in ast.walk(statement) if isinstance(each, ast.Attribute)}
+    read = (each for each in ast.walk(statement) if isinstance(each, ast.Name) and isinstance(each.ctx, ast.Load))
+    return any(each.id in names and each not in owners for each in read)
+
+
+def _sets_a_number(statement: ast.stmt) -> bool:
+    value = getattr(statement, "value", None)
+    leaves = [each for each in ast.walk(value) if isinstance(each, ast.expr)] if value else []
+    numbers = [isinstance(getattr(each, "value", None), int | float) for each in leaves]
+    return any(numbers) and all(isinstance(each, ast.Constant | ast.BinOp | ast.UnaryOp) for each in leaves)
+
+
+def _targets(statement: ast.stmt) -> set[str]:
+    """The names and attributes that a plain assignment sets."""
+    targets = getattr(statement, "targets", [statement.target] if isinstance(statement, ast.AnnAssign) else [])
+    return {each.id if isinstance(each, ast.Name) else getattr(each, "attr", "") for each in targets}
 
 
 def _is_future(statement: ast.stmt) -> bool:
@@ -41,7 +86,7 @@ def _side_effects(function: ast.FunctionDef | ast.AsyncFunctionDef, data: set[st
 
 def _changed(node: ast.AST, calls_too: bool = True) -> Iterator[str]:
     """The names that a statement binds, or whose objects it may alter."""
-    if isinstance(node, (*_FUNCTIONS, ast.ClassDef)):
+    if isinstance(node, _DEFINITIONS):
         yield node.name
         yield from (name for each in ast.walk(node) if isinstance(each, ast.Global) for name in each.names)
     elif isinstance(node, _IMPORTS):

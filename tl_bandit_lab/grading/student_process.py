@@ -56,6 +56,7 @@ def _load(path: Path, home: Path) -> types.ModuleType:
     """`home` is the folder in which the file expects to find its data."""
     module = sys.modules["student_submission"] = types.ModuleType("student_submission")
     module.__file__ = str(home / path.name)
+    module.__package__, module.__path__ = module.__name__, [str(path.parent)]  # for `from .helpers import ...`
     code = ast.parse(path.read_text("utf-8"), str(path))
     compile(code, path, "exec")  # some syntax errors show only now
     exec(compile(pruned(code, CLASS_NAME), path, "exec"), vars(module))
@@ -120,6 +121,6 @@ if __name__ == "__main__":
     os.dup2(2, 1)
     builtins.input = lambda prompt="": ""  # as if Enter were pressed
     main, *beside = map(Path, sys.argv[1:])
-    sys.path = [str(main.parent), *sys.path, *map(str, beside)]
+    sys.path = [str(main.parent), *sys.path, *map(str, beside), str(main.parent.parent)]
     del sys.argv[1:]
     serve(main, beside[0] if beside else main.parent, *pipes)

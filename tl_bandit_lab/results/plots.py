@@ -74,7 +74,10 @@ def _draw_panel(axes: Axes, panel: list[Series], others: list[Series], styles: d
 
     labels = list(by_agent)
     for series in (series for series in others if series.finished):
-        ends.append(level := series.values(measure).mean())
+        level, *band = interval(series.values(measure), series.sampling_error)
+        ends.append(level)
+        if np.isfinite(band).all():
+            axes.axhspan(*band, color=styles[series.agent]["color"], alpha=0.1, linewidth=0)
         lines.append(axes.axhline(level, **styles[series.agent], markersize=0, linewidth=1.2))
         labels.append(series.agent)
     show_rate = panel[0].rate is not None

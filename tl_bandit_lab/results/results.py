@@ -74,6 +74,7 @@ class Results:
     def differences(self, baseline: str | None = None) -> "pd.DataFrame":
         """Each agent minus the baseline (by default the first agent), paired by trial, with 95% intervals."""
         if baseline is not None:
+            baseline = getattr(baseline, "__name__", baseline)  # a class or a function goes by its name
             checks.choice("baseline", baseline, dict.fromkeys(series.agent for series in self._series))
         baselines: dict[tuple[str, str], Series] = {}
         for series in self._series:

@@ -1,6 +1,7 @@
 """The two ways to run agents: `compare` on one env, and a `Study` of many."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,7 @@ from tl_bandit_envs import checks
 from tl_bandit_lab.design.entrants import entrants
 from tl_bandit_lab.design.envs import DEFAULT_ENV, setting
 from tl_bandit_lab.design.plan import DEFAULT_TRIALS, Cell, Panel, Plan
-from tl_bandit_lab.design.sweeps import study_panels
+from tl_bandit_lab.design.sweeps import study_panels, swept_entrants
 from tl_bandit_lab.design.toml_files import reading_toml
 from tl_bandit_lab.results.results import Results
 from tl_bandit_lab.running.runner import run_plan
@@ -31,9 +32,10 @@ def compare(
 
     Args:
         agents: a list of agents, or a dict from names to agents. An agent is an id, a class, a factory
-            `f(task, seed=)`, "file.py:Class", or a dict of "id", an optional "name", and keywords. It may also be
-            a function `policy(context)`, a trained agent, of which each trial gets a copy that goes on learning, or a
-            trained Stable-Baselines3 model. For the last two, pass the `problem_seed` that they were trained on.
+            `f(task, seed=)`, "file.py:Class", or a dict of "id", an optional "name" and "sweep", and keywords.
+            It may also be a function `policy(context)`, a trained agent, of which each trial gets a copy that goes on
+            learning, or a trained Stable-Baselines3 model. For the last two, pass the `problem_seed` that they were
+            trained on.
         env_id: a Gymnasium id of ours, or a subclass of Problem.
         workers: how many processes to use; by default, one a core. The results do not depend on it.
         progress: whether to show a progress bar; by default, only on a terminal.
@@ -46,7 +48,8 @@ def compare(
 
 def comparison_plan(agents: Any, env_id: Any, env_keywords: dict[str, Any], trials: int, seed: int) -> Plan:
     chosen = setting(env_id, env_keywords)
-    return Plan(chosen.name, [Panel(chosen.name, [Cell(chosen, entrants(agents))])], trials, seed)
+    listed = entrants(agents) if isinstance(agents, Mapping) else swept_entrants(agents)  # here "id" may be a name
+    return Plan(chosen.name, [Panel(chosen.name, [Cell(chosen, listed)])], trials, seed)
 
 
 class Study:
@@ -55,7 +58,7 @@ class Study:
     Args:
         envs: ids, Problem classes, or dicts of "id", keywords, and optionally "name", "sweep", "axis", "show_rate"
             and further "agents".
-        agents: as for `compare`. A dict may have a "sweep" too.
+        agents: as for `compare`.
         folder: where relative paths start; by default, the working directory.
     """
 

@@ -47,3 +47,14 @@ def test_arms_are_added_and_ruled_out(week):
     assert run("add-arm a voucher") == 0 and run("add-arm a Voucher") == 2
     assert run("decide a people.csv --out 2.csv") == run("decide a people.csv --out 3.csv --without voucher") == 0
     assert set(pd.read_csv("2.csv").arm) == {"voucher"} and "voucher" not in set(pd.read_csv("3.csv").arm)
+
+
+def test_rewards_in_another_unit_are_refused_until_confirmed(week, capsys):
+    week.assign(reward=100).to_csv("percent.csv")
+    assert run("update a percent.csv") == 2 and "same unit" in capsys.readouterr().err
+    assert run("update a percent.csv --new-scale") == 0
+
+
+def test_people_in_another_unit_are_pointed_out(week):
+    with pytest.warns(UserWarning, match="'age'.*same unit"):
+        agents.load("a").decide(pd.DataFrame({"age": 12 * np.arange(30, 70)}))

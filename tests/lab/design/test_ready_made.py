@@ -87,3 +87,23 @@ def test_a_trained_agent_meets_another_table_in_its_own_terms():
     assert results.summary().reward.tolist() == [1]
     with pytest.raises(ValueError, match="was trained for the arms"):
         compare([agent], "TLReplayBandit-v0", data=table(55, 100).replace("B", "C"), trials=2, workers=1, **roles)
+
+
+def test_ones_own_trained_object_is_copied_and_a_test_may_be_a_policy():
+    class Once:
+        arm = 0
+
+        def act(self, context):
+            return self.arm
+
+        def update(self, context, arm, reward):
+            self.arm = 1
+
+    (trained := Once()).arm = 1
+    fresh = Once()
+    found = regrets([trained, lambda context: context[0] >= 0, fresh], problem_seed=0)
+    assert found[0] == found[1] != found[2] and fresh.arm == 0
+
+
+def test_compare_sweeps_an_agents_keyword():
+    assert len(regrets([{"id": "linucb", "sweep": {"alpha": [0.1, 1, 10]}}])) == 3

@@ -1,3 +1,4 @@
+import ast
 import json
 from dataclasses import replace
 from pathlib import Path
@@ -9,6 +10,7 @@ from tests.support import ROOT, command
 from tl_bandit_lab.cli import main
 from tl_bandit_lab.grading.assignment import Check, built_in, load_assignment
 from tl_bandit_lab.grading.marking import Grader
+from tl_bandit_lab.grading.pruning import pruned
 from tl_bandit_lab.grading.staging import Upload
 
 COURSE = ROOT / "examples" / "course"
@@ -111,3 +113,37 @@ def test_a_faulty_assignment_is_refused(right, wrong, message, tmp_path):
     (tmp_path / "mine.toml").write_text(ASSIGNMENT.replace(right, wrong))
     with pytest.raises(ValueError, match=message):
         load_assignment(str(tmp_path / "mine.toml"))
+
+
+@pytest.mark.parametrize(
+    ("fault", "instead", "message"),
+    [
+        (
+            "= Bin(cell.level + 1, cell.counts)",
+            "= child = Bin(cell.level + 1, cell.counts); child.counts, child.sums = dict(cell.counts), dict(cell.sums)",
+            "keeps its parent's samples",
+        ),
+        ("radius <= 4 * HOLDER_CONSTANT * cell.side**task.beta", "True", "long before it splits"),
+    ],
+)
+def test_a_fault_in_the_bins_is_named(fault, instead, message, tmp_path):
+    (tmp_path / "a.py").write_text((COURSE / "instructors/2-binning.py").read_text("utf-8").replace(fault, instead))
+    assignment = load_assignment("2-binning")
+    checks = Grader(replace(assignment, parts=assignment.parts[:2]), seed=3)
+    grade = graded(checks, tmp_path / "a.py")
+    assert grade.score < 60 and message in str(grade.marks)
+
+
+@pytest.mark.parametrize(
+    ("below", "value"),
+    [
+        ("for C in (2, 3):\n    compare([StudentAgent])", 1),
+        ("def run(): return StudentAgent()\nC = 2\nrun()\nStudentAgent.more = 5\nrun()", 1),
+        ("C = 2", 2),
+        ("for more in (2, 3):\n    StudentAgent.more += more", 6),
+    ],
+)
+def test_an_experiments_values_do_not_stay(below, value):
+    code = f"C = 1\nclass StudentAgent:\n    more = 0\n    def act(self): return C + self.more\n{below}"
+    exec(compile(pruned(ast.parse(code), "StudentAgent"), "", "exec"), names := {})
+    assert names["StudentAgent"]().act() == value

@@ -146,11 +146,9 @@ class Encoder:
         columns = self._read(table)
         if not self._fills:
             refuse_missing(table, dict(zip(self.columns, columns, strict=True)), 'read the log with missing="fill"')
-        for axis, count in self.categories.items():
-            if len(table) >= 20 and (columns[axis] == count - 1).mean() > 0.5:
-                known = ", ".join(getattr(self._parts[axis], "categories", [])[:5])
-                found = f"most of column {self.columns[axis]!r} in {table.name} is categories that the log never saw"
-                warnings.warn(f"{found}. Are they spelt as there ({known})?", stacklevel=3)
+        for part, values in zip(self._parts, columns, strict=True):
+            if len(table) >= 20 and (doubt := _unlike_the_log(part, values)):
+                warnings.warn(f"column {part.column!r} in {table.name} {doubt}", stacklevel=3)
         return self._place(columns)
 
     def _read(self, table: "Table") -> list[np.ndarray]:
@@ -182,6 +180,18 @@ class Encoder:
         else:
             fill(starts)
         return contexts
+
+
+def _unlike_the_log(part: Numbers | Categories, values: np.ndarray) -> str:
+    if isinstance(part, Categories):
+        share, known = np.mean(values == part.count - 1), ", ".join(part.categories[:5])
+        found = f"has categories that the log never saw in {share:.0%} of its rows"
+        return f"{found}. Are they spelt as there ({known})?" * bool(share > 0.2)
+    sample = values[:: 1 + len(values) // 2_000]
+    # Later dates are no surprise.
+    if part.timed or np.mean(np.abs(sample - part.median) > 5 * part.spread) <= 0.5:
+        return ""
+    return f"is mostly far from the log's values, whose median is {part.median:g}. Is it in the same unit?"
 
 
 def refuse_missing(table: "Table", columns: dict[str, np.ndarray], advice: str) -> None:
