@@ -14,7 +14,7 @@ GROUPS = (1, 4, 16, 64)  # regions, from coarse to fine
 WORTH = 20.0  # about how many independent things a log says of an arm
 PROBES = 4.0  # times the noise over the offset squared
 _PROBED_ROUNDS = 300  # until then, it goes on probing now and then
-_NEW_ROWS = 1_000
+_FEW_ROWS, _NEW_ROWS = 100, 1_000
 _DISCREPANCIES = 0.5 ** np.arange(-2, 10)  # variances, in units of the past rewards' variance
 
 
@@ -90,7 +90,10 @@ class Auditor:
     def _find_offset(self, errors: np.ndarray, variances: np.ndarray, modelled: float) -> None:
         self.noise = (errors.var() * len(errors) + 3 * modelled) / (len(errors) + 2)
         chance = math.sqrt(self.noise / len(errors) + variances.mean() / 2)
-        self.offset = -float(errors.mean()) if abs(errors.mean()) > (1.5 if self.offset else 3) * chance else 0.0
+        found = abs(errors.mean()) > (1.5 if self.offset else 3) * chance
+        if found and not self.offset and len(errors) <= _FEW_ROWS:
+            self._doubted = False  # before it could be measured, the offset passed for a discrepancy
+        self.offset = -float(errors.mean()) if found else 0.0
 
     def _add(self, rows: Rows) -> None:
         (means, errors), pulled = self._promised.estimate(rows.points, "mean"), (np.arange(len(rows.arms)), rows.arms)
