@@ -11,7 +11,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
 
 from tl_bandit_lab.results.intervals import interval
 from tl_bandit_lab.results.series import Series, checkpoints
@@ -112,13 +112,22 @@ def _lay_out_sweep(axes: Axes, panel: list[Series]) -> dict[str, float]:
     if not all(isinstance(value, Real) and not isinstance(value, bool) for value in values.values()):
         axes.set_xticks(range(len(values)), [str(value) for value in values.values()], parse_math=False, fontsize=8)
         return {key: place for place, key in enumerate(values)}
-    positive = [value for value in values.values() if value > 0]
-    if positive and max(positive) >= 30 * min(positive) and (max(positive) > 1 or len(positive) == len(values)):
-        if len(positive) == len(values):
+    positive = np.unique([value for value in values.values() if value > 0])
+    span = positive[-1] / positive[0] if len(positive) else 0
+    if len(positive) == len(values):
+        if span >= 10 and _closest(np.log(positive)) >= _closest(positive):
             axes.set_xscale("log")
-        else:
-            axes.set_xscale("symlog", linthresh=10 ** math.floor(math.log10(min(positive))), linscale=0.4)
+            if span < 30:  # powers of ten would be too few
+                axes.set_xticks(positive[:: 1 + len(positive) // 9])
+                axes.xaxis.set_minor_locator(NullLocator())
+    elif span >= 30 and positive[-1] > 1:
+        axes.set_xscale("symlog", linthresh=10 ** math.floor(math.log10(positive[0])), linscale=0.4)
     return values
+
+
+def _closest(places: np.ndarray) -> float:
+    """The smallest gap between sorted places, as a share of the axis."""
+    return float(np.diff(places).min() / np.ptp(places))
 
 
 def _add_legend(axes: Axes, lines: list[Any], names: list[str]) -> None:
