@@ -1,10 +1,11 @@
 """All that `tl_bandit_lab` may use beyond the public names, `checks` and `extras`. It is not public."""
 
+from typing import Any
+
 from tl_bandit_envs.campaign import Outcomes, read_outcomes, read_people
 from tl_bandit_envs.data.assignment import arm_scores
 from tl_bandit_envs.data.columns.decoding import recode, recoder, ticks
 from tl_bandit_envs.data.columns.encoder import MISSING_POLICIES
-from tl_bandit_envs.data.formats.frames import as_frame
 from tl_bandit_envs.data.formats.text import to_utf8
 from tl_bandit_envs.episode import Block
 from tl_bandit_envs.log import read_population
@@ -32,3 +33,10 @@ __all__ = [
     "ticks",
     "to_utf8",
 ]
+
+
+def as_frame(table: Any) -> Any:
+    """Another library's table as a DataFrame. pandas loads only now, since workers do without it."""
+    from tl_bandit_envs.data.formats import frames
+
+    return frames.as_frame(table, ())

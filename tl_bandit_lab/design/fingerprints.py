@@ -127,7 +127,7 @@ def _contents(thing: Any) -> Any:
         return [thing.task, thing._keywords, thing._entropy, thing._export()]
     try:
         if package in ("polars", "pyarrow") and hasattr(thing, "schema"):
-            return as_frame(thing, ())
+            return as_frame(thing)
         if package == "torch" and hasattr(thing, "detach"):
             return thing.detach().cpu().numpy()
         if isinstance(thing, types.MappingProxyType):
