@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 MAX_ARMS = 1_000
+MAX_SITES = 1_000
 MAX_DIM = 500
 MAX_NARROW_DIM = 50  # for the paper's problems, and for agents that cut every axis
 MAX_STATES = 1_000_000

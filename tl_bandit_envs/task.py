@@ -1,6 +1,7 @@
 """All that an agent may know: the sizes of its problem, the source log, and any known constants."""
 
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -20,15 +21,24 @@ class SourceData:
         arms: (n,) arms pulled, counted from 0.
         rewards: (n,) rewards of those arms, on any scale.
         propensities: (n,) probabilities with which those arms were pulled, if known.
+        sites: (n,) the site that each row came from, counted from 0, if the log has several.
     """
 
     contexts: np.ndarray
     arms: np.ndarray
     rewards: np.ndarray
     propensities: np.ndarray | None
+    # An instance holds this only if it has sites. Stored studies know a log by its attributes and by its pickle, so
+    # one without sites must look as it did before there were any.
+    sites: np.ndarray | None = None
 
     def __init__(
-        self, contexts: ArrayLike, arms: ArrayLike, rewards: ArrayLike, propensities: ArrayLike | None = None
+        self,
+        contexts: ArrayLike,
+        arms: ArrayLike,
+        rewards: ArrayLike,
+        propensities: ArrayLike | None = None,
+        sites: ArrayLike | None = None,
     ) -> None:
         arms = checks.indices("source arms", arms, checks.MAX_ARMS)
         rows = checks.integer("the number of source rows", len(arms), 0, checks.MAX_SOURCE_ROWS)
@@ -37,14 +47,17 @@ class SourceData:
             "arms": arms,
             "rewards": _column("source rewards", rewards, -checks.MAX_REWARD, checks.MAX_REWARD),
             "propensities": None if propensities is None else _propensities(propensities),
+            "sites": None if sites is None else _sites(sites),
         }
         for name, column in columns.items():
             if column is not None and len(column) != rows:
                 raise ValueError(f"the source has {rows} arms but {len(column)} {name}")
         self._adopt(**columns)
 
-    def _adopt(self, **columns: np.ndarray | None) -> "SourceData":
+    def _adopt(self, sites: np.ndarray | None = None, **columns: np.ndarray | None) -> "SourceData":
         """Take over arrays that are already checked and that nobody else holds."""
+        if sites is not None:
+            columns["sites"] = sites
         for column in columns.values():
             if column is not None:
                 column.flags.writeable = False
@@ -53,9 +66,10 @@ class SourceData:
 
     @classmethod
     def join(cls, *logs: "SourceData") -> "SourceData":
-        """One log from several that number their arms and scale their contexts alike.
+        """One log from several that number their arms and their sites, and scale their contexts, alike.
 
-        Two results of `read_log` do neither: join their tables instead. It has propensities only if all logs do.
+        It has propensities only if all logs do, and sites only if all do. Two results of `read_log` are not alike:
+        give `read_log` both files instead.
         """
         if not logs or not all(isinstance(log, SourceData) for log in logs):
             raise TypeError("join takes one or more SourceData, as in SourceData.join(first, second)")
@@ -75,7 +89,8 @@ class SourceData:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Unpickled arrays would be writable.
-        return SourceData, tuple(getattr(self, field.name) for field in fields(self))
+        columns = self.contexts, self.arms, self.rewards, self.propensities
+        return SourceData, columns if self.sites is None else (*columns, self.sites)
 
 
 def _logged_contexts(contexts: ArrayLike) -> np.ndarray:
@@ -101,6 +116,28 @@ def _propensities(values: ArrayLike) -> np.ndarray:
     return array
 
 
+def _sites(values: ArrayLike) -> np.ndarray:
+    array = checks.numeric_array("source sites", values)
+    advice = f"; they count from 0, and a log has at most {checks.MAX_SITES:,}"
+    checks.within("source sites", array, 0, checks.MAX_SITES - 1, advice)
+    return checks.indices("source sites", array, checks.MAX_SITES)
+
+
+def _checked_site_names(given: Sequence[str], sites: np.ndarray) -> list[str]:
+    if isinstance(given, str | Mapping | Set) or not isinstance(given, Iterable):
+        raise TypeError(f"site_names must be a list with a name for each site, in order; got {given!r}")
+    names = [str(name) for name in given]
+    checks.integer("the number of site_names", len(names), 1, checks.MAX_SITES)
+    name, count = Counter(names).most_common(1)[0]
+    if count > 1:
+        raise ValueError(f"site_names must differ, but {name!r} is there {count} times")
+    if sites.max() >= len(names):
+        raise ValueError(
+            f"site_names has {len(names)} names, but the source has site {sites.max()}; sites count from 0"
+        )
+    return names
+
+
 @dataclass(frozen=True, eq=False, init=False)
 class Task:
     """What an agent is told before its first round. `None` stands for unknown.
@@ -119,6 +156,8 @@ class Task:
         categories: {axis: count} for the coordinates that are unordered categories. Category i lies at
             (i + 0.5) / count. By default, the encoder's.
         arm_names, encoder: from `read_log`. Agents do not use them, but save them.
+        site_names: site s of the source is `site_names[s]`. A site may have no rows. If the source has no sites, the
+            names are dropped, so that a task can be given another log.
     """
 
     n_arms: int
@@ -135,6 +174,7 @@ class Task:
     arm_names: list[str] | None
     encoder: Encoder | None
     categories: dict[int, int]
+    site_names: list[str] | None = None  # held only if there are any, as a source's sites are
 
     def __init__(
         self,
@@ -153,6 +193,7 @@ class Task:
         arm_names: Sequence[str] | None = None,
         encoder: Encoder | dict[str, Any] | None = None,
         categories: Mapping[int, int] | None = None,
+        site_names: Sequence[str] | None = None,
     ) -> None:
         if (dim is None) == (n_states is None):
             raise ValueError("give either dim (contexts in [0, 1]^dim) or n_states (tabular contexts)")
@@ -179,6 +220,8 @@ class Task:
         given = categories if categories is not None else self.encoder.categories if self.encoder else {}
         vars(self)["categories"] = self._checked_categories(given)
         vars(self)["source"] = self._fitting(source)
+        if site_names is not None and self.source.sites is not None:
+            vars(self)["site_names"] = _checked_site_names(site_names, self.source.sites)
 
     def _checked_categories(self, given: Any) -> dict[int, int]:
         if not isinstance(given, Mapping):
