@@ -15,6 +15,7 @@ class Log:
     """What `read_log` returns. Arm k is `arm_names[k]`, and `dropped` counts the rows left out as incomplete.
 
     `types` gives each column's "type" and the reader's "guess", and `notes` what it guessed about the file.
+    Site s of `source.sites` is `site_names[s]`. Both are None for a log with no sites.
     """
 
     source: SourceData
@@ -23,6 +24,11 @@ class Log:
     dropped: int
     types: dict[str, dict[str, str]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    site_names: list[str] | None = None
+
+    def __post_init__(self) -> None:
+        if self.site_names is None:
+            del vars(self)["site_names"]  # held only if there are any, as a source's sites are
 
     def encode(self, rows: Any, *, decimal: str | None = None, encoding: str | None = None) -> np.ndarray:
         """Raw rows as an (n, dim) array of contexts."""
@@ -38,6 +44,7 @@ class Log:
             reward_scale=reward_scale(self.source.rewards),
             arm_names=self.arm_names,
             encoder=self.encoder,
+            site_names=self.site_names,
         )
 
 
@@ -58,19 +65,21 @@ def read_log(
     sheet: str | None = None,
     numeric: Sequence[str] | None = None,
     dayfirst: bool | None = None,
+    site: str | None = None,
 ) -> Log:
-    """Read a log from a file or a DataFrame. docs/real-data.md lists the formats, and what is guessed.
+    """Read a log from a file, a list of files or a DataFrame. docs/reading.md lists the formats, and what is guessed.
 
     Args:
         context, arm, reward, propensity: the names of those columns.
         cost: the reward column holds costs. They are negated, so give `update` negated costs too.
         missing: "refuse" rows with missing values, "drop" them, or "fill" contexts with the median or the commonest
-            category. An arm or a reward is never made up: "fill" drops those rows.
+            category. An arm, a reward or a site is never made up: "fill" drops those rows.
         categorical, numeric: context columns to read as categories, or as numbers, whatever they look like.
         arm_names: all the arms in order, including any that the log never pulled.
         columns: names for all the columns of a file with no header.
         decimal, encoding, sheet: for files that leave these in doubt.
         dayfirst: whether 01/02/2024 is the first of February, where no other date shows it.
+        site: the column that says where each row came from. Without it, each file of a list is a site.
     """
     from tl_bandit_envs.data.columns.records import Schema
 
@@ -78,11 +87,12 @@ def read_log(
         raise TypeError("arm and reward must name columns")
     options = {"columns": columns, "decimal": decimal, "encoding": encoding, "sheet": sheet}
     roles = context, arm, reward, propensity, cost, missing, categorical, arm_names
-    schema = Schema(*roles, numeric=numeric, dayfirst=dayfirst, file_options=options)
+    schema = Schema(*roles, numeric=numeric, dayfirst=dayfirst, site=site, file_options=options)
     table = schema.read(data)
     encoder, names, (records,) = schema.convert([table])
     source = SourceData.__new__(SourceData)._adopt(**records._asdict())
-    return Log(source, names, encoder, len(table) - len(records.arms), schema.types, list(table.notes))
+    dropped = len(table) - len(records.arms)
+    return Log(source, names, encoder, dropped, schema.types, list(table.notes), schema.site_names)
 
 
 def reward_scale(rewards: np.ndarray) -> float:

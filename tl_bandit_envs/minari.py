@@ -19,13 +19,18 @@ def to_minari(task: Task, dataset_id: str, **metadata: Any) -> Any:
     if not n:
         raise ValueError("the task's log is empty")
     # An episode has one more observation than steps, and each info belongs to the step before it.
+    infos = {}
+    if source.propensities is not None:
+        infos["propensity"] = np.append(1.0, source.propensities)
+    if source.sites is not None:
+        infos["site_index"] = np.append(0, source.sites)
     episode = require("minari.data_collector", "minari").EpisodeBuffer(
         observations=np.concatenate([source.contexts, source.contexts[-1:]]),
         actions=source.arms,
         rewards=source.rewards,
         terminations=np.zeros(n, bool),
         truncations=np.arange(n) == n - 1,
-        infos={} if source.propensities is None else {"propensity": np.append(1.0, source.propensities)},
+        infos=infos,
     )
     box = spaces.Box(0, 1, task.context_shape, np.float64)
     with warnings.catch_warnings():
@@ -49,7 +54,7 @@ def from_minari(dataset: Any) -> SourceData:
         raise ValueError(f"the dataset's observations must be a Box or Discrete, got {dataset.observation_space}")
     logs = []
     for episode in dataset.iterate_episodes():
-        propensities = (episode.infos or {}).get("propensity")
-        columns = episode.observations[:-1], episode.actions, episode.rewards
-        logs.append(SourceData(*columns, None if propensities is None else propensities[-len(episode.actions) :]))
+        infos, steps = episode.infos or {}, slice(-len(episode.actions), None)
+        propensities, sites = (infos[name][steps] if name in infos else None for name in ("propensity", "site_index"))
+        logs.append(SourceData(episode.observations[:-1], episode.actions, episode.rewards, propensities, sites))
     return SourceData.join(*logs) if logs else SourceData([], [], [])

@@ -45,6 +45,7 @@ class BaseProblem(ABC):
     caveats: Sequence[str] = ()  # reasons to doubt its results, which are shown beside them
     _revision: ClassVar[int] = 1  # raised when a release changes its results, so that no study mixes two
     _drawn_columns: tuple[int, ...] = ()  # the columns that a picture should prefer
+    _site_names: list[str] | None = None  # the outline cannot hold them, since it has no log
 
     def __init__(self, **keywords: Any) -> None:
         checks.known_keywords(type(self).__name__, keywords, self.keywords)
@@ -53,7 +54,7 @@ class BaseProblem(ABC):
 
     @cached_property
     def task(self) -> Task:
-        return replace(self.outline, source=self._draw_source(self._seed(_SOURCE)))
+        return replace(self.outline, source=self._draw_source(self._seed(_SOURCE)), site_names=self._site_names)
 
     def _seed(self, purpose: int) -> np.random.SeedSequence:
         return np.random.SeedSequence(self.problem_seed, spawn_key=(purpose,))
@@ -249,8 +250,13 @@ class Problem(BaseProblem):
         return contexts
 
     def _draw_source(self, seed: np.random.SeedSequence) -> SourceData:
+        return self._draw_log(seed, self.n_source, self._logged_means)
+
+    def _draw_log(
+        self, seed: np.random.SeedSequence, n: int, means: Callable[[np.ndarray, np.ndarray], np.ndarray]
+    ) -> SourceData:
+        """n rows, whose pulled arms have the given `means(contexts, arms)`."""
         context_rng, arm_rng, noise_rng = map(np.random.default_rng, seed.spawn(3))
-        n = self.n_source
         contexts = np.empty(n, np.int64) if self.dim is None else np.empty((n, self.dim))
         arms, rewards, propensities = np.empty(n, np.int64), np.empty(n), np.empty(n)
         for start in range(0, n, BLOCK_ROWS):
@@ -258,7 +264,7 @@ class Problem(BaseProblem):
             contexts[rows] = block = self._draw_contexts(self.source_contexts, context_rng, rows.stop - start)
             policy = checked_policy(self.source_probabilities(block), self.n_arms, len(block))
             arms[rows], propensities[rows] = draw_arms(arm_rng, policy, len(block))
-            rewards[rows] = self._sample_rewards(noise_rng, self._logged_means(block, arms[rows]))
+            rewards[rows] = self._sample_rewards(noise_rng, means(block, arms[rows]))
         blank = SourceData.__new__(SourceData)
         return blank._adopt(contexts=contexts, arms=arms, rewards=rewards, propensities=propensities)
 

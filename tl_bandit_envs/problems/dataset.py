@@ -40,9 +40,9 @@ class Dataset(TableProblem):
     def _draw_source(self, seed: np.random.SeedSequence) -> SourceData:
         assert self._source is not None
         rng = np.random.default_rng(seed)
-        rows = self._logged_rows(rng)
-        arms, propensities = draw_arms(rng, kappa_policy(self.outline.n_arms, self.kappa), len(rows))
-        return SourceData(self._source.contexts[rows], arms, arms == self._source.arms[rows], propensities)
+        logged = self._source.at(self._logged_rows(rng))
+        arms, propensities = draw_arms(rng, kappa_policy(self.outline.n_arms, self.kappa), len(logged.arms))
+        return SourceData(logged.contexts, arms, arms == logged.arms, propensities, logged.sites)
 
     def _rounds(self, rows: np.ndarray, coins: np.ndarray) -> Rounds:
         rewards = (self._target.arms[rows, None] == np.arange(self.outline.n_arms)).astype(np.float64)

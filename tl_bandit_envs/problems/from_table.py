@@ -1,5 +1,6 @@
 """What the problems made from real tables share: splitting the rows, and one shuffled pass over the target's."""
 
+import itertools
 from abc import abstractmethod
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -20,9 +21,10 @@ class TableProblem(BaseProblem):
     keywords: ClassVar[tuple[str, ...]] = (
         *("data", "context", "target", "split", "source_values", "target_values", "split_at", "horizon", "n_source"),
         *("missing", "categorical", "arm_names", "columns", "decimal", "encoding", "sheet", "numeric", "dayfirst"),
+        "site",
         *BaseProblem.keywords,
     )
-    _added_keywords = ("numeric", "dayfirst")
+    _added_keywords = ("numeric", "dayfirst", "site")
     file_keywords = ("data", "target")
     data: Any = None
     context: Any = None
@@ -42,6 +44,7 @@ class TableProblem(BaseProblem):
     sheet: Any = None
     numeric: Any = None
     dayfirst: Any = None
+    site: Any = None
 
     def _load(self, required: tuple[str, ...], **roles: Any) -> dict[str, Any]:
         """Read the rows into `_source` and `_target`, and give what a Task needs to know of them."""
@@ -52,12 +55,12 @@ class TableProblem(BaseProblem):
         options = {name: getattr(self, name) for name in ("columns", "decimal", "encoding", "sheet")}
         reading = {
             name: getattr(self, name)
-            for name in ("context", "missing", "categorical", "arm_names", "numeric", "dayfirst")
+            for name in ("context", "missing", "categorical", "arm_names", "numeric", "dayfirst", "site")
         }
         schema = Schema(**roles, **reading, file_options=options)
         encoder, names, records = schema.convert(self._tables(schema))
         self._source: Records | None = records[0] if len(records) == 2 else None
-        self._target = records[-1]
+        self._target, self._site_names = records[-1], schema.site_names
         rows, logged = len(self._target.arms), len(self._source.arms) if self._source else 0
         self._n_logged = logged if self.n_source is None else checks.integer("n_source", self.n_source, 0, logged)
         horizon = rows if self.horizon is None else checks.integer("horizon", self.horizon, 1, rows)
@@ -74,10 +77,13 @@ class TableProblem(BaseProblem):
         chosen = [name for name in ("source_values", "target_values", "split_at") if getattr(self, name) is not None]
         if self.split is None and chosen:
             raise ValueError(f"{chosen[0]} needs split=, the column that it applies to")
+        if self.split is None and self.target is None:
+            if self.site is not None:
+                raise ValueError("site= is for the log's rows, and without target= or split= there is no log")
+            return [schema.read(self.data)]
         if self.split is None:
-            tables = [schema.read(each) for each in (self.data, self.target) if each is not None]
-            if len(tables) == 2 and _are_equal(*tables):
-                raise ValueError("data and target are the same table, so the log would give the target's rows away")
+            tables = [schema.read(self.data), schema.read(self.target, target=True)]
+            _refuse_shared_rows(*tables)
             return tables
         if self.target is not None or not chosen or ("split_at" in chosen and len(chosen) > 1):
             raise ValueError("split goes with source_values and target_values, or with split_at; and not with target")
@@ -141,9 +147,18 @@ class _ShuffledPass:
         return self.problem._rounds(rows, self.rng.random(n))
 
 
-def _are_equal(first: "Table", second: "Table") -> bool:
-    pairs = ((column.distinct, second.columns[name].distinct) for name, column in first.columns.items())
-    return len(first) == len(second) and all(np.array_equal(a[0], b[0]) and a[1] == b[1] for a, b in pairs)
+def _refuse_shared_rows(data: "Table", target: "Table") -> None:
+    harm = "so the log would give the target's rows away"
+    if _are_equal(data, target):
+        raise ValueError(f"data and target are the same table, {harm}")
+    for logged, played in itertools.product(*(getattr(table, "parts", [table]) for table in (data, target))):
+        if _are_equal(logged, played):
+            raise ValueError(f"{logged.name} in data and {played.name} in target are the same table, {harm}")
+
+
+def _are_equal(data: "Table", target: "Table") -> bool:
+    pairs = ((column.distinct, data.columns[name].distinct) for name, column in target.columns.items())
+    return len(data) == len(target) and all(np.array_equal(a[0], b[0]) and a[1] == b[1] for a, b in pairs)
 
 
 def _keys(column: str, values: Any, present: list[str]) -> set[str]:

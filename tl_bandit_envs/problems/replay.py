@@ -87,7 +87,7 @@ class Replay(TableProblem):
         if self._source is None:
             return SourceData([], [], [])
         rows = self._logged_rows(np.random.default_rng(seed))
-        return SourceData(*(column[rows] for column in self._source if column is not None))
+        return SourceData(*self._source.at(rows))
 
     def _rounds(self, rows: np.ndarray, coins: np.ndarray) -> Rounds:
         """NaN marks the arms for which the round would not count."""

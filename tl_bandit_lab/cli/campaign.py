@@ -73,11 +73,10 @@ def _train(options: argparse.Namespace) -> int:
     _refuse_to_replace(options.out)
     log = log_from(options)
     agents.make(options.agent, log.task(options.horizon), options.seed).save(options.out)
-    print(
-        printable(
-            f"Learnt from {len(log.source):,} rows, with the arms {', '.join(log.arm_names)}. Agent: {options.out}"
-        )
-    )
+    rows = f"{len(log.source):,} rows"
+    if log.site_names and len(log.site_names) > 1:
+        rows += f" of {len(log.site_names):,} sites"
+    print(printable(f"Learnt from {rows}, with the arms {', '.join(log.arm_names)}. Agent: {options.out}"))
     return 0
 
 

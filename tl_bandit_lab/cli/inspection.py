@@ -2,6 +2,7 @@
 
 import argparse
 import json
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,9 @@ from tl_bandit_lab.evaluation.coverage import THIN, estimate_coverage, estimate_
 from tl_bandit_lab.results.tables import aligned, printable
 
 _EXAMPLES = """log.csv --context age,weight --arm drug --reward recovered
+north.csv south.xlsx --context age,weight --arm drug --reward recovered
 log.xlsx --context age,weight --arm drug --reward days --cost --target new_patients.csv --json"""
+_SHOWN_SITES, _SHOWN_ARMS = 60, 4  # in the text; JSON has all
 
 
 def add_parser(commands: Any) -> None:
@@ -44,9 +47,27 @@ def run(options: argparse.Namespace) -> int:
         "notes": log.notes,
         "kappa": estimate_kappa(source, n_arms),
     }
+    facts |= {"sites": _sites(log)} if log.site_names else {}
     facts |= _coverage(log, options) if options.target else {}
     print(json.dumps(facts, indent=2) if options.json else _text(facts))
     return 0
+
+
+def _sites(log: Log) -> dict[str, Any]:
+    """For each site: its rows, their mean reward, and how many of them got each arm that it gave."""
+    source, names = log.source, log.site_names
+    assert source.sites is not None and names is not None
+    pulls = np.zeros((len(names), len(log.arm_names)), np.int64)
+    np.add.at(pulls, (source.sites, source.arms), 1)
+    totals = np.bincount(source.sites, source.rewards).tolist()
+    return {
+        name: {
+            "count": sum(counts),
+            "mean_reward": total / sum(counts),
+            "arms": {arm: count for arm, count in zip(log.arm_names, counts, strict=True) if count},
+        }
+        for name, counts, total in zip(names, pulls.tolist(), totals, strict=True)
+    }
 
 
 def _coverage(log: Log, options: argparse.Namespace) -> dict[str, Any]:
@@ -80,6 +101,8 @@ def _text(facts: dict[str, Any]) -> str:
         aligned(table),
         "",
     ]
+    if "sites" in facts:
+        lines += [_sites_text(facts["sites"]), ""]
     lines.append(f"kappa is about {facts['kappa']:.2f} (1: every arm tried evenly; 0: some arm never tried somewhere)")
     if "gamma" in facts:
         lines.append(
@@ -92,3 +115,23 @@ def _text(facts: dict[str, Any]) -> str:
         lines.append(f"{facts['uncovered']:.0%} of the {facts['target_rows']:,} target rows are uncovered")
         lines.append(f"Plot: {facts['plot']}")
     return "\n".join(lines)
+
+
+def _sites_text(sites: dict[str, Any]) -> str:
+    shown = list(sites)
+    if len(shown) > _SHOWN_SITES:
+        shown = sorted(sites, key=lambda name: -sites[name]["count"])[:_SHOWN_SITES]
+    table = [["site", "rows of each arm", "count", "mean reward"]]
+    for name in shown:
+        site = sites[name]
+        table.append([name, _arms_text(site["arms"]), f"{site['count']:,}", f"{site['mean_reward']:,.6g}"])
+    if len(shown) == len(sites):
+        return aligned(table, 2)
+    return f"{aligned(table, 2)}\nThese are the largest {len(shown)} of {len(sites):,} sites; --json lists them all."
+
+
+def _arms_text(counts: dict[str, int]) -> str:
+    if len(counts) <= _SHOWN_ARMS:
+        return ", ".join(f"{arm}: {count:,}" for arm, count in counts.items())
+    commonest = dict(Counter(counts).most_common(_SHOWN_ARMS - 1))
+    return f"{_arms_text(commonest)} and {len(counts) - len(commonest):,} more arms"

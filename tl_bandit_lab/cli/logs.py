@@ -17,6 +17,7 @@ _KEYWORDS = (
     "arm",
     "reward",
     "propensity",
+    "site",
     "cost",
     "missing",
     "categorical",
@@ -31,11 +32,13 @@ Command = Callable[[argparse.Namespace], int]
 
 def add_log_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", type=Path, metavar="LOG", help="CSV, Excel, Parquet, JSON, Vowpal Wabbit and more")
+    formats = "CSV, Excel, Parquet, JSON, Vowpal Wabbit and more"
+    add("file", type=Path, nargs="+", metavar="LOG", help=f"{formats}. Of several files, each is a site")
     add("--context", required=True, metavar="A,B", help="the context columns")
     add("--arm", required=True, metavar="COLUMN", help="the arm that was pulled")
     add("--reward", required=True, metavar="COLUMN", help="its reward")
     add("--propensity", metavar="COLUMN", help="the probability with which it was pulled")
+    add("--site", metavar="COLUMN", help="where each row came from, such as a hospital or a shop")
     add("--cost", action="store_true", help="the reward column holds costs, to be negated")
     add = add_file_options(parser)
     add("--missing", choices=MISSING_POLICIES, default="refuse", help="for incomplete rows (default: refuse)")
@@ -66,7 +69,8 @@ def target_from(options: argparse.Namespace, log: Log) -> np.ndarray:
 
 
 def log_from(options: argparse.Namespace) -> Log:
-    return read_log(options.file, **{name: getattr(options, name) for name in _KEYWORDS})
+    data = options.file[0] if len(options.file) == 1 else options.file
+    return read_log(data, **{name: getattr(options, name) for name in _KEYWORDS})
 
 
 def file_options(options: argparse.Namespace) -> dict[str, Any]:

@@ -4,6 +4,7 @@ import hashlib
 import importlib
 import os
 import pkgutil
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -30,11 +31,7 @@ class Setting:
         left_out = ("problem_seed", *self.problem._added_keywords)
         defaults = {name: getattr(self.problem, name) for name in self.problem.keywords if name not in left_out}
         built_in = self.problem.__module__.startswith("tl_bandit_envs.")
-        files = {
-            name: _stamp(path)
-            for name in self.problem.file_keywords
-            if isinstance(path := self.keywords.get(name), Path)
-        }
+        files = self._with_each_file(self.keywords, _stamp)
         return {
             "id": self.name if built_in else plain(self.problem),
             "keywords": plain(defaults | self.keywords | files),
@@ -43,12 +40,19 @@ class Setting:
 
     def with_keywords(self, keywords: dict[str, Any], folder: Path | None) -> "Setting":
         """Paths become absolute, because a worker may start in another folder."""
-        paths = {
-            name: ((folder or Path()) / Path(path).expanduser()).absolute()
-            for name in self.problem.file_keywords
-            if isinstance(path := keywords.get(name), str | os.PathLike)
-        }
+        paths = self._with_each_file(keywords, lambda path: ((folder or Path()) / path.expanduser()).absolute())
         return replace(self, keywords=self.keywords | keywords | paths)
+
+    def _with_each_file(self, keywords: dict[str, Any], change: Callable[[Path], Any]) -> dict[str, Any]:
+        """The keywords that hold a path or a list of paths, with each path changed."""
+        changed = {}
+        for name in self.problem.file_keywords:
+            given = keywords.get(name)
+            if isinstance(given, str | os.PathLike):
+                changed[name] = change(Path(given))
+            elif isinstance(given, list | tuple) and all(isinstance(each, str | os.PathLike) for each in given):
+                changed[name] = [change(Path(each)) for each in given]
+        return changed
 
     def outline(self) -> tuple[Task, list[str]]:
         """Check the keywords, and give the task less its log, and any reasons to doubt the results."""

@@ -56,9 +56,8 @@ def learnt(train: Callable[[np.ndarray], Rule], task: Task, evidence: Evidence) 
 
 def _trained(build: Any, task: Task, seed: int, rows: np.ndarray) -> Rule:
     log = task.source
-    known = SourceData(
-        *(each[rows] for each in (log.contexts, log.arms, log.rewards, log.propensities) if each is not None)
-    )
+    propensities, sites = (None if each is None else each[rows] for each in (log.propensities, log.sites))
+    known = SourceData(log.contexts[rows], log.arms[rows], log.rewards[rows], propensities, sites)
     agent = build(replace(task, source=known), seed=seed)
     if type(agent) is not AutoTransfer:
         # An agent that does not read its task's log is told the rows one by one.

@@ -11,10 +11,8 @@ import numpy as np
 
 from tl_bandit_envs import checks
 from tl_bandit_envs.data import cells
+from tl_bandit_envs.data.columns import labels
 from tl_bandit_envs.data.table import Table
-
-_MARKS = cells.MISSING | cells.DASHES
-_MAY_BE_NAMES = {"na", "n/a", "n.a.", "null"} | cells.DASHES  # as for "no treatment"
 
 
 def find_arm_names(tables: Sequence[Table], column: str, may_drop: bool) -> list[str]:
@@ -26,13 +24,13 @@ def find_arm_names(tables: Sequence[Table], column: str, may_drop: bool) -> list
         if len(found) > 4 * checks.MAX_ARMS:  # with room for several spellings of each
             raise _too_many_values(column, table.name)
         for code, (name, rows) in enumerate(zip(map(cells.tidy, found), np.bincount(codes).tolist(), strict=False)):
-            if name.casefold() not in _MARKS - _MAY_BE_NAMES and name != "NULL":
+            if not labels.is_surely_missing(name):
                 counts[name] += rows
-                if name.casefold() in _MARKS or cells.TOTAL.fullmatch(name):
+                if name.casefold() in labels.MARKS or cells.TOTAL.fullmatch(name):
                     places[name] = f"{name!r} in column {column!r} of {table.name} ({table.where(codes == code)})"
     least = min((rows for name, rows in counts.items() if name not in places), default=0)
     for name, place in places.items():
-        rare, mark = counts[name] < least / 2, name.casefold() in _MARKS
+        rare, mark = counts[name] < least / 2, name.casefold() in labels.MARKS
         if mark and rare and may_drop:
             warnings.warn(f"{place} is read as missing. If it is an arm, list it in arm_names=", stacklevel=2)
             del counts[name]
@@ -41,9 +39,7 @@ def find_arm_names(tables: Sequence[Table], column: str, may_drop: bool) -> list
                 f"{place} may be an arm or a {'missing value' if mark else 'row of totals'}. "
                 "List the real arms in arm_names=, with or without it"
             )
-    spellings: dict[str, list[str]] = {}
-    for name in sorted(counts, key=lambda name: (-counts[name], name)):
-        spellings.setdefault(cells.key(name), []).append(name)
+    spellings = labels.spellings_of(counts)
     if len(spellings) > min(checks.MAX_ARMS, max(10, counts.total() / 2)):
         raise _too_many_values(column, tables[0].name)
     for same in spellings.values():
@@ -51,15 +47,12 @@ def find_arm_names(tables: Sequence[Table], column: str, may_drop: bool) -> list
             found_as_one = f"{' and '.join(map(repr, same))} are read as one arm"
             warnings.warn(f"{found_as_one}; to keep them apart, list both in arm_names=", stacklevel=2)
     _warn_of_slips({same[0]: sum(map(counts.__getitem__, same)) for same in spellings.values()}, column)
-    sizes = {key: cells.number(key, ".") for key in spellings}
-    plain = all(size is not None and not re.search(r"[^\d.e+-]", key) for key, size in sizes.items())
-    order = sorted(sizes, key=lambda key: sizes[key] or 0) if plain else sorted(sizes)
-    return [spellings[key][0] for key in order]
+    return [spellings[key][0] for key in labels.in_order(spellings)]
 
 
 def _warn_of_slips(counts: dict[str, int], column: str) -> None:
     """Of a name that is another's but for its spacing, or that is rare and nearly another's."""
-    bare = {name: re.sub(r"[\s_'\"*]|(?<=\w)-(?=[a-z])", "", cells.loose_key(name)) for name in counts}
+    bare = {name: labels.bare(name) for name in counts}
     names = sorted(counts, key=counts.__getitem__, reverse=True)[:100]
     for place, name in enumerate(names):
         for other in names[:place]:
@@ -99,7 +92,7 @@ def arm_numbers(table: Table, column: str, names: Sequence[str]) -> np.ndarray:
     arms = np.full(len(found), np.nan)
     for code, name in enumerate(map(cells.tidy, found)):
         arms[code] = known.get(name, next((arm_of[key(name)] for key, arm_of in alike if key(name) in arm_of), np.nan))
-        if np.isnan(arms[code]) and name.casefold() not in _MARKS and not cells.TOTAL.fullmatch(name):
+        if np.isnan(arms[code]) and name.casefold() not in labels.MARKS and not cells.TOTAL.fullmatch(name):
             place = table.where(codes == code, 1)
             raise ValueError(f"{name!r} at {place} of {table.name} is not in arm_names; {checks.hint(name, names)}")
     return arms[codes]

@@ -4,7 +4,8 @@ import warnings
 
 import numpy as np
 
-from tl_bandit_envs.data.columns.numbers import Quantity, read_numbers
+from tl_bandit_envs.data.columns.numbers import read_numbers
+from tl_bandit_envs.data.columns.quantity import Quantity
 from tl_bandit_envs.data.columns.times import read_times
 from tl_bandit_envs.data.table import Table
 

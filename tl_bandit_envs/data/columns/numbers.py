@@ -7,13 +7,15 @@ import re
 import warnings
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from tl_bandit_envs import checks
 from tl_bandit_envs.data import cells
+from tl_bandit_envs.data.columns.quantity import Quantity, file_by_file
+from tl_bandit_envs.data.joined import JoinedTable
 from tl_bandit_envs.data.table import Table
 
 _YES_NO = (
@@ -25,18 +27,10 @@ _SHAPES = str.maketrans("123456789", "9" * 9)
 _MARKS = ".,"
 
 
-class Quantity(NamedTuple):
-    values: np.ndarray  # NaN where missing
-    kind: str = "number"  # or "yes/no" or "time"
-    guess: str = ""
-    decimal: str | None = None  # the mark, if its text showed one
-    dayfirst: bool | None = None
-    otherwise: np.ndarray | None = None  # its values with the other mark, if only an earlier table chose this one
-    bounds: bool = False  # whether some cells gave only a limit
-
-
 def read_numbers(table: Table, name: str, required: bool, usual_decimal: str | None = None) -> Quantity | None:
     """None for a column of names, unless `required`. One that is mostly numbers must be all numbers."""
+    if joined := file_by_file(table, name, lambda part: read_numbers(part, name, required, usual_decimal)):
+        return joined
     column = table.columns[name]
     codes, found = column.used
     plain = None if column.numbers is None else column.numbers.astype(np.float64, copy=False)
@@ -119,7 +113,8 @@ class _Spelt:
         guesses.append(bounds.any() and f"{self._first(bounds)!r} gives only a limit; <x counts as x/2, and >x as x")
         other = self._values(_MARKS.replace(mark, "")) if doubtful else None
         said = "; ".join(map(str, filter(None, guesses)))
-        return Quantity(self._values(mark), "number", said, mark if guess else None, None, other, bool(bounds.any()))
+        shown = mark if guess else None
+        return Quantity(self._values(mark), "number", said, shown, None, other, bool(bounds.any()), unit)
 
     def _each(self, read: Any, otherwise: Any = False) -> np.ndarray:
         """Something about each cell's spelling, worked out once a shape."""
@@ -197,6 +192,8 @@ class _Spelt:
 
 def is_code(table: Table, name: str) -> str:
     """Why a column of whole numbers is taken for labels, or "" if it is not."""
+    if isinstance(table, JoinedTable):  # only some of the files may have codes that start with a zero
+        return next(filter(None, (is_code(part, name) for part in table.parts)), "")
     column = table.columns[name]
     if re.fullmatch(r"(.*[ _])?(zip|zip.?code|post(al)?.?code|plz|fips)", name, re.I):
         return "its name is that of a code"

@@ -1,7 +1,7 @@
 """Tables as checked arrays: the step that `read_log` and the table envs share."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
@@ -13,9 +13,13 @@ from tl_bandit_envs.data.columns import kinds
 from tl_bandit_envs.data.columns.arms import arm_numbers, checked_arm_names, find_arm_names
 from tl_bandit_envs.data.columns.categories import Categories
 from tl_bandit_envs.data.columns.encoder import MISSING_POLICIES, Encoder, Numbers, refuse_missing
-from tl_bandit_envs.data.columns.numbers import Quantity, is_code
-from tl_bandit_envs.data.formats.header import Request
+from tl_bandit_envs.data.columns.numbers import is_code
+from tl_bandit_envs.data.columns.quantity import Quantity
+from tl_bandit_envs.data.columns.sites import Sites, read_sites, sites_of_files
+from tl_bandit_envs.data.formats.header import Request, loose
+from tl_bandit_envs.data.formats.several import listed_files, read_files
 from tl_bandit_envs.data.formats.sources import read_table
+from tl_bandit_envs.data.joined import JoinedTable
 from tl_bandit_envs.data.table import Table
 
 _LONG_COLUMN = 200_000
@@ -28,6 +32,10 @@ class Records(NamedTuple):
     arms: np.ndarray
     rewards: Any = None
     propensities: Any = None
+    sites: Any = None
+
+    def at(self, rows: np.ndarray) -> "Records":
+        return Records._make(None if column is None else column[rows] for column in self)
 
 
 @dataclass
@@ -45,15 +53,19 @@ class Schema:
     cuts: Sequence[float] | None = None  # turn a numeric `arm` column into classes
     numeric: Any = None
     dayfirst: bool | None = None
+    site: Any = None
     file_options: dict[str, Any] = field(default_factory=dict)
     types: dict[str, dict[str, str]] = field(default_factory=dict)  # what each column of the first table was read as
+    site_names: list[str] | None = None  # those of the first table
 
     def __post_init__(self) -> None:
         self.context = column_list("context", self.context, at_least=1)
         self.categorical = column_list("categorical", self.categorical)
         self.numeric = column_list("numeric", self.numeric)
+        self.site = None if self.site is None else self._checked_site()
         for column in self.categorical:
-            checks.choice("categorical column", column, self.context)
+            if column != self.site:
+                checks.choice("categorical column", column, self.context)
         for column in self.numeric:
             checks.choice("numeric column", column, [each for each in self.context if each not in self.categorical])
         if self.dayfirst is not None:
@@ -68,15 +80,44 @@ class Schema:
             )
         self.file_options["columns"] = column_list("columns", self.file_options.get("columns")) or None
 
-    def read(self, data: Any, also: str | None = None) -> Table:
-        wanted = [*self.context, *(name for name in (self.arm, self.reward, self.propensity) if name is not None)]
+    def _checked_site(self) -> str:
+        if isinstance(self.site, bool) or not isinstance(self.site, str | int):
+            raise TypeError(f"site must be the name of one column, got {self.site!r}")
+        site = cells.tidy(self.site)
+        if loose(site) in map(loose, self.context):
+            raise ValueError(
+                f"{site!r} cannot be both the site and a context. If new decisions are made at a new site, take it out "
+                "of the context. If they are made at these same sites, keep it there and name no site"
+            )
+        for role in ("arm", "reward", "propensity"):
+            if (column := getattr(self, role)) is not None and loose(site) == loose(column):
+                raise ValueError(f"{site!r} cannot be both the site and the {role}")
+        return site
+
+    def read(self, data: Any, also: str | None = None, target: bool = False) -> Table:
+        """One table, or a list of files as one. A target is at none of the sites, so it needs no column for them."""
+        site = None if target else self.site
+        wanted = [*self.context, *(name for name in (self.arm, self.reward, self.propensity, site) if name is not None)]
         wanted += [also] if also is not None and also not in wanted else []
-        table = read_table(
-            data, Request(wanted, self.categorical + [self.arm] * (self.cuts is None), **self.file_options)
-        )
+        names = list(self.categorical)
+        if self.cuts is None:
+            names.append(self.arm)
+        if site is not None:
+            names.append(site)
+        request = Request(wanted, names, **self.file_options)
+        if isinstance(data, Iterator) and not hasattr(data, "read"):
+            data = list(data)  # as from Path.glob
+        if paths := listed_files(data):
+            table: Table = read_files(paths, lambda path: self._read_one(path, request))
+        else:
+            table = self._read_one(data, request)
+        checks.integer("rows × context columns", len(table) * len(self.context), 0, checks.MAX_SOURCE_CELLS)
+        return table
+
+    def _read_one(self, data: Any, request: Request) -> Table:
+        table = read_table(data, request)
         if not len(table):
             raise ValueError(f"{table.name} has no rows")
-        checks.integer("rows × context columns", len(table) * len(self.context), 0, checks.MAX_SOURCE_CELLS)
         if self.reward in table.costs and not self.cost:
             raise ValueError(
                 f"{self.reward!r} in {table.name} is Vowpal Wabbit's cost, where less is better: pass cost=True"
@@ -84,12 +125,18 @@ class Schema:
         return table
 
     def convert(self, tables: Sequence[Table]) -> tuple[Encoder, list[str], list[Records]]:
-        """The encoder, fitted on the first table alone; the arms' names; and each table's records."""
+        """The encoder, fitted on the first table alone; the arms' names; and each table's records.
+
+        Only the first table's records have sites.
+        """
         names = self._names(tables)
         first, *others = tables
         found = [self._context(first, column) for column in self.context]
         columns = [each.values if isinstance(each, Quantity) else each.read(first) for each in found]
-        complete, outcomes = self._outcomes(first, columns, names)
+        labelled = None
+        if self.site is not None:
+            labelled = read_sites(first, self.site, self.site in self.categorical, self.missing != "refuse")
+        complete, outcomes = self._outcomes(first, columns, names, labelled)
         # Rows that were dropped must leave no trace.
         parts = [self._fit(first, column, each, complete) for column, each in zip(self.context, found, strict=True)]
         if complete is not None:
@@ -103,10 +150,22 @@ class Schema:
             {"fills": self.missing == "fill", "decimal": decimal, "cost": self.cost, "parts": list(map(asdict, parts))}
         )
         records = [self._records(encoder, columns, complete, outcomes)]
+        if sites := self._kept_sites(first, labelled, complete):
+            self.site_names, records[0] = sites.names, records[0]._replace(sites=sites.numbers)
         for table in others:
             columns = encoder._read(table)
             records.append(self._records(encoder, columns, *self._outcomes(table, columns, names)))
         return encoder, names, records
+
+    def _kept_sites(self, table: Table, labelled: Sites | None, complete: np.ndarray | None) -> Sites | None:
+        if labelled is None:
+            return sites_of_files(table, complete) if isinstance(table, JoinedTable) else None
+        sites = labelled.only(complete)
+        self.types[self.site] = {
+            "type": "1 site" if len(sites.names) == 1 else f"{len(sites.names)} sites",
+            "guess": "",
+        }
+        return sites
 
     def _context(self, table: Table, column: str) -> Quantity | Categories:
         declared, numeric = column in self.categorical, column in self.numeric
@@ -151,7 +210,7 @@ class Schema:
         return names
 
     def _outcomes(
-        self, table: Table, contexts: list[np.ndarray], names: list[str]
+        self, table: Table, contexts: list[np.ndarray], names: list[str], sites: Sites | None = None
     ) -> tuple[np.ndarray | None, dict[str, np.ndarray]]:
         """Which rows are complete, or None if all are; and every row's arm, reward and propensity."""
         outcomes = {self.arm: self._arms(table, names)}
@@ -165,6 +224,8 @@ class Schema:
                 f"propensities must lie in (0, 1], but those of {table.name} do not at {table.where(wrong)}"
             )
         needed = outcomes if self.missing == "fill" else dict(zip(self.context, contexts, strict=True)) | outcomes
+        if sites is not None:
+            needed = needed | {self.site: sites.numbers}
         if self.missing == "refuse":
             refuse_missing(table, needed, 'pass missing="drop" or "fill"')
         complete = np.ones(len(table), bool)

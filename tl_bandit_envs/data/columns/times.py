@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from tl_bandit_envs.data import cells
-from tl_bandit_envs.data.columns.numbers import Quantity
+from tl_bandit_envs.data.columns.quantity import Quantity, file_by_file
 from tl_bandit_envs.data.table import Table, days_since_1970
 
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
@@ -40,6 +40,8 @@ _MOST_FORMS = 8  # in one column
 
 def read_times(table: Table, name: str, dayfirst: bool | None, usual_dayfirst: bool | None = None) -> Quantity | None:
     """None unless most of the column is dates or times. Then all of it must be."""
+    if joined := file_by_file(table, name, lambda part: read_times(part, name, dayfirst, usual_dayfirst)):
+        return joined
     column = table.columns[name]
     if column.timed and column.numbers is not None:
         return Quantity(column.numbers, "time")
