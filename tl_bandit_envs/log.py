@@ -72,8 +72,9 @@ def read_log(
     Args:
         context, arm, reward, propensity: the names of those columns.
         cost: the reward column holds costs. They are negated, so give `update` negated costs too.
-        missing: "refuse" rows with missing values, "drop" them, or "fill" contexts with the median or the commonest
-            category. An arm, a reward or a site is never made up: "fill" drops those rows.
+        missing: "refuse" rows with missing values, "drop" them, or "fill" contexts: a number gets the median, and a
+            missing category or yes/no is a value of its own. An arm, a reward or a site is never made up: "fill"
+            drops those rows.
         categorical, numeric: context columns to read as categories, or as numbers, whatever they look like.
         arm_names: all the arms in order, including any that the log never pulled.
         columns: names for all the columns of a file with no header.

@@ -43,7 +43,9 @@ class BaseProblem(ABC):
     problem_seed: int = 0
     outline: Task  # the task less its log, which is cheap to know
     caveats: Sequence[str] = ()  # reasons to doubt its results, which are shown beside them
-    _revision: ClassVar[int] = 1  # raised when a release changes its results, so that no study mixes two
+    # Raised when a release changes its results, so that no study mixes two. An instance raises its own if only some
+    # settings changed.
+    _revision: int = 1
     _drawn_columns: tuple[int, ...] = ()  # the columns that a picture should prefer
     _site_names: list[str] | None = None  # the outline cannot hold them, since it has no log
 

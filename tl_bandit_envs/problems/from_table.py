@@ -59,6 +59,8 @@ class TableProblem(BaseProblem):
         }
         schema = Schema(**roles, **reading, file_options=options)
         encoder, names, records = schema.convert(self._tables(schema))
+        if encoder._keeps_gaps:  # they were once filled with the commonest value
+            self._revision += 1
         self._source: Records | None = records[0] if len(records) == 2 else None
         self._target, self._site_names = records[-1], schema.site_names
         rows, logged = len(self._target.arms), len(self._source.arms) if self._source else 0

@@ -7,16 +7,22 @@ import pkgutil
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 
 from tl_bandit_envs import BanditEnv, Task, checks
 from tl_bandit_envs.for_lab import BaseProblem
 from tl_bandit_lab.design import usercode
-from tl_bandit_lab.design.keys import digest, plain, revisions
+from tl_bandit_lab.design.keys import digest, plain
 
 DEFAULT_ENV = "TLContextualBandit-v0"
+
+
+class Outline(NamedTuple):
+    task: Task  # less its log
+    caveats: list[str]  # reasons to doubt the results
+    revision: int  # of the problem with these keywords, which may hang on what its table holds
 
 
 @dataclass(frozen=True)
@@ -35,7 +41,6 @@ class Setting:
         return {
             "id": self.name if built_in else plain(self.problem),
             "keywords": plain(defaults | self.keywords | files),
-            **revisions({"env": self.problem._revision}),
         }
 
     def with_keywords(self, keywords: dict[str, Any], folder: Path | None) -> "Setting":
@@ -54,10 +59,10 @@ class Setting:
                 changed[name] = [change(Path(each)) for each in given]
         return changed
 
-    def outline(self) -> tuple[Task, list[str]]:
-        """Check the keywords, and give the task less its log, and any reasons to doubt the results."""
+    def outline(self) -> Outline:
+        """Check the keywords, and give what is known without drawing a log."""
         problem = self.problem(**self.keywords)
-        return problem.outline, list(problem.caveats)
+        return Outline(problem.outline, list(problem.caveats), problem._revision)
 
     def make_env(self, problem_seed: int) -> BanditEnv:
         """An explicit `problem_seed` keyword keeps one problem for all trials."""

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tl_bandit_envs import Problem, Task, checks
+from tl_bandit_envs import Problem, checks
 from tl_bandit_lab.design.entrants import ORACLE, Entrant
-from tl_bandit_lab.design.envs import Setting
-from tl_bandit_lab.design.keys import digest, series_key, trial_key
+from tl_bandit_lab.design.envs import Outline, Setting
+from tl_bandit_lab.design.keys import digest, revisions, series_key, trial_key
 
 DEFAULT_TRIALS = 20
 MAX_TRIALS = 1_000_000  # over all cells and agents
@@ -43,9 +43,9 @@ class Cell:
     x: Any = None  # the value of the panel's swept keyword
 
     @cached_property
-    def outline(self) -> tuple[Task, list[str]]:
-        task, caveats = self.setting.outline()
-        return task, caveats + self.misplaced
+    def outline(self) -> Outline:
+        found = self.setting.outline()
+        return found._replace(caveats=found.caveats + self.misplaced)
 
     @property
     def misplaced(self) -> list[str]:
@@ -83,7 +83,7 @@ class Plan:
         for cell in cells:
             if not cell.entrants:
                 raise ValueError("name at least one agent")
-            outline = cell.outline[0]
+            outline = cell.outline.task
             for entrant in cell.entrants:
                 if entrant.maker == ORACLE and not issubclass(cell.setting.problem, Problem):
                     raise ValueError(f"the oracle needs true means, which {cell.setting.name} does not have")
@@ -91,7 +91,7 @@ class Plan:
         for caveat in {each for cell in cells for each in cell.misplaced}:
             warnings.warn(caveat, stacklevel=5)
         for panel in (panel for panel in self.panels if panel.show_rate):
-            known = (getattr(cell.outline[0], fact) for cell in panel.cells for fact in ("beta", "gamma", "kappa"))
+            known = (getattr(cell.outline.task, fact) for cell in panel.cells for fact in ("beta", "gamma", "kappa"))
             if not panel.swept or None in known:
                 raise ValueError(
                     "show_rate needs a sweep, on a simulated problem whose beta, gamma and kappa are known"
@@ -100,9 +100,10 @@ class Plan:
     @cached_property
     def layout(self) -> Layout:
         def describe(cell: Cell) -> dict[str, Any]:
-            task, caveats = cell.outline
+            task, caveats, revision = cell.outline
+            env = cell.setting.configuration | revisions({"env": revision})
             agents = {entrant.name: entrant.configuration(task) for entrant in cell.entrants}
-            return {"x": cell.x, "env": cell.setting.configuration, "agents": agents, "caveats": caveats}
+            return {"x": cell.x, "env": env, "agents": agents, "caveats": caveats}
 
         panels = [{**vars(panel), "cells": [describe(cell) for cell in panel.cells]} for panel in self.panels]
         return {"title": self.title, "trials": self.trials, "seed": self.seed, "paper": self.paper, "panels": panels}

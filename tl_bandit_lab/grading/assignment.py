@@ -84,7 +84,7 @@ def _part(given: dict[str, Any], folder: Path) -> Part | Check:
         raise ValueError(f"marks come from regret, which {chosen.name} does not have")
     reference, baseline = entrant(keys["reference"], folder), entrant(keys["baseline"], folder)
     for agent in (reference, baseline):
-        agent.check(chosen.outline()[0])
+        agent.check(chosen.outline().task)
     zero_at = checks.number("zero_at", keys["zero_at"])
     full_at = checks.number("full_at", keys["full_at"], zero_at, above=True)
     points = checks.number("points", keys["points"], above=True)

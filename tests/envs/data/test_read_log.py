@@ -89,7 +89,8 @@ def test_missing_values_are_refused_dropped_or_filled(gap, read):
     dropped = read(text, missing="drop")
     assert (dropped.source.rewards.tolist(), dropped.dropped) == ([1.25, 0.75, 2.5], 2)
     filled = read(text, missing="fill").source.contexts
-    assert (filled[1, 1], filled[4, 2]) == (filled[3, 1], filled[0, 2])  # the median, and the commonest
+    assert filled[1, 1] == filled[3, 1]  # the median
+    assert filled[4, 2] not in np.delete(filled[:, 2], 4)  # a category of its own
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from tl_bandit_envs.data.table import Table
 
 MAX_CATEGORIES = 1_000
+GAP = ""  # the name of the category that missing values have to themselves
 _SCALES = (
     "none,very low,low,medium,mid,moderate,normal,high,very high",
     "none,mild,moderate,severe,very severe,critical",
@@ -34,7 +35,7 @@ class Categories:
 
     column: str
     categories: list[str]
-    commonest: int
+    commonest: int  # what a missing value is filled with, which is GAP if there is one
     only_blank_is_missing: bool
     more_marks: bool = False  # for missing values; the first release's encoders know fewer
 
@@ -68,6 +69,11 @@ class Categories:
         ordered = list(dict.fromkeys(map(_name, own.others))) if own.ordered else _in_order(counts)
         commonest = max(range(len(ordered)), key=lambda i: counts.get(ordered[i], 0), default=0)
         return cls(column, ordered, commonest, declared, more_marks=True)
+
+    def with_gap(self) -> "Categories":
+        """With a category for missing values. It comes last, so that ordered levels stay next to each other."""
+        names = self.categories if GAP in self.categories else [*self.categories, GAP]
+        return replace(self, categories=names, commonest=names.index(GAP))
 
     def read(self, table: "Table") -> np.ndarray:
         """Each row's category, or NaN where it is missing."""

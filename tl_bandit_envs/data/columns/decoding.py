@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from tl_bandit_envs.data import cells
-from tl_bandit_envs.data.columns.categories import Categories
-from tl_bandit_envs.data.columns.encoder import Encoder, Numbers
+from tl_bandit_envs.data.columns.categories import GAP, Categories
+from tl_bandit_envs.data.columns.encoder import Encoder, Numbers, YesNoWithGap
 
 _MOST_NAMES = 8
 
@@ -30,10 +30,14 @@ def _recoded(old: Encoder, new: Encoder, contexts: np.ndarray) -> np.ndarray:
             raise ValueError(f"the agent needs the column {part.column!r}, which is not in the log's context")
         before = old._parts[axis]
         if isinstance(before, Numbers) and isinstance(part, Numbers) and before.timed == part.timed:
-            columns.append(part.place(before.value_at(contexts[:, axis])))
+            places = part.place(before.value_at(contexts[:, axis]))
+            if isinstance(before, YesNoWithGap):
+                places[np.isclose(contexts[:, axis], before.usual)] = part.usual
+            columns.append(places)
         elif isinstance(before, Categories) and isinstance(part, Categories):
             numbers = {cells.loose_key(name): i for i, name in enumerate(part.categories)}
             numbers |= {name: i for i, name in enumerate(part.categories)}
+            numbers.setdefault(GAP, part.commonest)
             unseen = part.count - 1
             codes = [numbers.get(name, numbers.get(cells.loose_key(name), unseen)) for name in before.categories]
             columns.append(part.place(np.array([*codes, unseen]))[(contexts[:, axis] * before.count).astype(int)])
@@ -51,7 +55,10 @@ def ticks(encoder: Encoder, axis: int, shown: np.ndarray) -> tuple[np.ndarray, l
     if isinstance(part, Categories):
         codes, counts = np.unique((shown * part.count).astype(int), return_counts=True)
         codes = np.sort(codes[np.argsort(-counts, kind="stable")[:_MOST_NAMES]])
-        return part.place(codes), [[*part.categories, "(new)"][code][:12] for code in codes]
+        names = ["(missing)" if name == GAP else name for name in part.categories] + ["(new)"]
+        return part.place(codes), [names[code][:12] for code in codes]
+    if isinstance(part, YesNoWithGap):
+        return part.place(np.array([0, part.gap, 1])), ["0", "(missing)", "1"]
     values = part.value_at(np.quantile(shown, [0.01, 0.2, 0.5, 0.8, 0.99], method="nearest"))
     digits = 0 if part.timed else 1 - int(np.floor(np.log10(part.spread)))
     values = np.unique(values.round(digits))

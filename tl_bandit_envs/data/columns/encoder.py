@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tl_bandit_envs.data.columns.categories import Categories
+from tl_bandit_envs.data.columns.categories import GAP, Categories
 
 if TYPE_CHECKING:
     from tl_bandit_envs.data.table import Table
@@ -102,13 +102,34 @@ class Numbers:
         return np.array(self.ranks), np.diff(self.ranks)
 
 
+@dataclass(frozen=True)
+class YesNoWithGap(Numbers):
+    """Ones and zeros, of which some were missing. Their median would pass a gap off as the commoner answer."""
+
+    gap: float = 0.5
+
+    @classmethod
+    def fit(cls, column: str, values: np.ndarray, **times: Any) -> Numbers:
+        return super().fit(column, np.nan_to_num(values, nan=cls.gap))
+
+    @property
+    def usual(self) -> float:
+        return float(self.place(np.array([self.gap]))[0])
+
+
+def _part(described: dict[str, Any]) -> Numbers | Categories:
+    if "ranks" not in described:
+        return Categories(**described)
+    return YesNoWithGap(**described) if "gap" in described else Numbers(**described)
+
+
 class Encoder:
     """Turns raw rows into contexts. `read_log` fits one, on the source alone."""
 
     def __init__(self, description: dict[str, Any]) -> None:
         self._fills, self._decimal = bool(description["fills"]), description["decimal"]
         self._cost = bool(description.get("cost"))  # whether the log's outcomes were costs
-        self._parts = [(Numbers if "ranks" in part else Categories)(**part) for part in description["parts"]]
+        self._parts = list(map(_part, description["parts"]))
 
     @property
     def columns(self) -> list[str]:
@@ -134,6 +155,12 @@ class Encoder:
             "cost": self._cost,
             "parts": list(map(asdict, self._parts)),
         }
+
+    @property
+    def _keeps_gaps(self) -> bool:
+        """Whether some column has a place of its own for missing values."""
+        gap_categories = any(GAP in part.categories for part in self._parts if isinstance(part, Categories))
+        return self._fills and (gap_categories or any(isinstance(part, YesNoWithGap) for part in self._parts))
 
     def _table(self, rows: Any, also: Sequence[str] = (), also_names: Sequence[str] = (), **options: Any) -> "Table":
         from tl_bandit_envs.data.formats.header import Request
@@ -184,7 +211,7 @@ class Encoder:
 
 def _unlike_the_log(part: Numbers | Categories, values: np.ndarray) -> str:
     if isinstance(part, Categories):
-        share, known = np.mean(values == part.count - 1), ", ".join(part.categories[:5])
+        share, known = np.mean(values == part.count - 1), ", ".join(filter(None, part.categories[:5]))
         found = f"has categories that the log never saw in {share:.0%} of its rows"
         return f"{found}. Are they spelt as there ({known})?" * bool(share > 0.2)
     sample = values[:: 1 + len(values) // 2_000]

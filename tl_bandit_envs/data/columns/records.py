@@ -12,7 +12,7 @@ from tl_bandit_envs.data import cells
 from tl_bandit_envs.data.columns import kinds
 from tl_bandit_envs.data.columns.arms import arm_numbers, checked_arm_names, find_arm_names
 from tl_bandit_envs.data.columns.categories import Categories
-from tl_bandit_envs.data.columns.encoder import MISSING_POLICIES, Encoder, Numbers, refuse_missing
+from tl_bandit_envs.data.columns.encoder import MISSING_POLICIES, Encoder, Numbers, YesNoWithGap, refuse_missing
 from tl_bandit_envs.data.columns.numbers import is_code
 from tl_bandit_envs.data.columns.quantity import Quantity
 from tl_bandit_envs.data.columns.sites import Sites, read_sites, sites_of_files
@@ -139,6 +139,8 @@ class Schema:
         complete, outcomes = self._outcomes(first, columns, names, labelled)
         # Rows that were dropped must leave no trace.
         parts = [self._fit(first, column, each, complete) for column, each in zip(self.context, found, strict=True)]
+        if self.missing == "fill":
+            parts = [self._with_gap(part, values, complete) for part, values in zip(parts, columns, strict=True)]
         if complete is not None:
             columns = [
                 part.read(first) if isinstance(part, Categories) else old
@@ -195,6 +197,24 @@ class Schema:
         if np.isnan(np.fmax.reduce(values)):
             raise ValueError(f"column {column!r} of {table.name} has no values")
         return Numbers.fit(column, values, timed=found.kind == "time", dayfirst=found.dayfirst)
+
+    def _with_gap(
+        self, part: Numbers | Categories, values: np.ndarray, rows: np.ndarray | None
+    ) -> Numbers | Categories:
+        """That a value is missing may say much. A column with few values gives it a place of its own, to learn from."""
+        kept = values if rows is None else values[rows]
+        gaps = np.isnan(kept)
+        if not gaps.any():
+            return part
+        if isinstance(part, Categories):
+            part, note = part.with_gap(), "missing is a category of its own"
+        elif not part.timed and (gaps | (kept == 0) | (kept == 1)).all():
+            part, note = YesNoWithGap.fit(part.column, _sample(values, rows)), "missing counts as 0.5"
+        else:
+            return part
+        described = self.types[part.column]
+        described["guess"] = "; ".join(filter(None, (described["guess"], note)))
+        return part
 
     def _names(self, tables: Sequence[Table]) -> list[str]:
         if self.cuts is not None:
