@@ -173,3 +173,37 @@ def test_a_log_goes_to_minari_and_back(env_id, tmp_path, monkeypatch):
     assert all(np.array_equal(column, getattr(back, name)) for name, column in vars(task.source).items())
     with pytest.raises(ValueError, match="empty"):
         to_minari(Task(n_arms=2, horizon=1, dim=1), "clinic/none-v0")
+
+
+def test_sites_go_to_minari_and_back(tmp_path, monkeypatch):
+    pytest.importorskip("minari")
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    to_minari(gym.make("TLMixedBandit-v0", sites=[[0], [2], [3]]).task, "clinic/sites-v0")
+    assert from_minari("clinic/sites-v0").sites.tolist() == [1, 1, 2, 2, 2]
+
+
+@pytest.mark.parametrize(
+    ("env_id", "roles"), [(DATASET, {"label": "label"}), (REPLAY, {"arm": "coin", "reward": "gain"})]
+)
+def test_the_logs_rows_keep_their_sites(env_id, roles, tmp_path):
+    """The category `twin` repeats the site, so the contexts tell what it should be."""
+    frame = table().assign(site=["a", "b", "c"] * 200, twin=["a", "b", "c"] * 200, coin=[0, 1] * 300)
+    a, b, c = files = [tmp_path / f"{name}.csv" for name in "abc"]
+    for file in files:
+        frame[frame.site == file.stem].drop(columns="site").to_csv(file, index=False)
+    for keywords in (
+        {"data": frame, "site": "site", "split": "site", "target_values": "b"},
+        {"data": frame[frame.site != "b"], "site": "site", "target": b},
+        {"data": [a, c], "target": b},
+        {"data": files, "split": "twin", "target_values": "b"},
+    ):
+        task = gym.make(env_id, context="x,twin", n_source=50, **roles, **keywords).task
+        assert (task.site_names, task.horizon, len(task.source)) == (["a", "c"], 200, 50)
+        assert task.source.sites.tolist() == (task.source.contexts[:, 1] * 3).astype(int).tolist()
+    with pytest.raises(ValueError, match=r"b\.csv in data and b\.csv in target are the same table"):
+        gym.make(env_id, context="x", data=files, target=b, **roles)
+
+
+def test_sites_need_a_log():
+    with pytest.raises(ValueError, match="there is no log"):
+        gym.make(REPLAY, data=table(), context="x", site="site", **ROLES[REPLAY])
