@@ -38,8 +38,10 @@ class Evidence:
             self.foretold = cross_fit_rewards(
                 self._features, self.folds, self.arms, self.rewards, self.n_arms, self.seed
             )
-            logged = self._features.at(slice(self.n)), self.folds[: self.n]
-            self.assignment = assignment_of(source, *logged, self.n_arms, self.seed)
+            logged = self._features.at(slice(self.n))
+            if source.sites is not None:  # no policy sees the site, but it may well have decided the logged arm
+                logged = logged.with_category(source.sites)
+            self.assignment = assignment_of(source, logged, self.folds[: self.n], self.n_arms, self.seed)
             self.shift = None if target is None else shift_of(self._features, self.folds, self.n, self.seed)
         self.ratios = np.ones(self.n) if self.shift is None else self.shift.ratios
         self.residuals = self.rewards - self.foretold[np.arange(self.n), self.arms]
@@ -61,7 +63,7 @@ class Evidence:
 
 def _fingerprint(task: Task, target: np.ndarray | None, seed: int) -> str:
     source, digest = task.source, hashlib.sha256(repr((task.n_arms, task.n_states, task.categories, seed)).encode())
-    for array in (source.contexts, source.arms, source.rewards, source.propensities, target):
+    for array in (source.contexts, source.arms, source.rewards, source.propensities, source.sites, target):
         digest.update(b"-" if array is None else np.ascontiguousarray(array).data)
     return digest.hexdigest()
 

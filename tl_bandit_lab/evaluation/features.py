@@ -32,5 +32,12 @@ class Features(NamedTuple):
         entries = np.column_stack(values).ravel(), np.column_stack(places).ravel(), starts
         return cls(points.astype(np.float32), sparse.csr_matrix(entries, (len(points), width)))
 
+    def with_category(self, codes: np.ndarray) -> "Features":
+        """With one more column, whose categories are counted from 0."""
+        count = int(codes.max()) + 1
+        added = Features.of((codes[:, None] + 0.5) / count, {0: count})
+        indicators = added.sparse[:, 1:]  # less the constant
+        return Features(np.hstack([self.points, added.points]), sparse.hstack([self.sparse, indicators], "csr"))
+
     def at(self, rows: np.ndarray | slice) -> "Features":
         return Features(self.points[rows], self.sparse[rows])
