@@ -69,7 +69,9 @@ class Agent(ABC):
         )
         self._entropy = seeds.entropy  # the seed that builds this agent again
         # Apart, so that neither predicting nor deciding changes what `act` will do.
-        self.rng, self._prediction_rng, self._decision_rng = map(np.random.default_rng, seeds.spawn(3))
+        acting, predicting, deciding = seeds.spawn(3)
+        self.rng, self._prediction_rng = np.random.default_rng(acting), np.random.default_rng(predicting)
+        self._decision_rng = decisions.Draws(deciding)
         self._point_shape = (task.dim,)
         self._last_point: tuple[Any, Any] = np.nan, None  # one pair, so that no thread sees half of it
 
@@ -105,38 +107,41 @@ class Agent(ABC):
         """Learn from one outcome. Any arm may come, in any order and however late."""
 
     def predict(
-        self, observation: ArrayLike, state: Any = None, episode_start: Any = None, deterministic: bool = False
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
     ) -> tuple[np.ndarray, Any]:
         """The arm for one context or each of a batch, in Stable-Baselines3's protocol. Later choices stay the same.
 
         With `deterministic`, our agents leave exploration out. Otherwise the arm is one that `act` could return now.
+        Contexts may be raw rows, as for `decide`.
         """
-        single = np.ndim(observation) == len(self.task.context_shape)
-        contexts = self.task.check_contexts(np.asarray(observation)[None] if single else observation)
+        contexts = decisions.contexts_of(self.task, observation)
         with self._guard:
             arms = self._predict(contexts, bool(deterministic))
-        return (arms.reshape(()) if single else arms), state
+        return (arms.reshape(()) if decisions.is_single(self.task, observation) else arms), state
 
-    def decide(self, contexts: Any, available: Any = None, *, floor: float = 0.0) -> Decision:
+    def decide(self, contexts: Any, available: Any = None, *, floor: float = 0.0, seed: int | None = None) -> Decision:
         """Draw an arm for each row, and give every arm's exact chance. The agent learns nothing from it.
 
         Args:
             contexts: (n, dim) contexts. If the task came from a table, also raw rows: a DataFrame, dicts or a file.
             available: which arms may be chosen: (K,) or (n, K) booleans, or a list of the arms' names.
             floor: the least chance of an available arm, up to 1 / K. It makes the log easier to evaluate.
+            seed: to repeat the same draws. Without it, each call draws anew, also after the agent is loaded again.
         """
         with self._guard:
             points = decisions.contexts_of(self.task, contexts)
             allowed = decisions.availability(self.task, available, len(points))
             floor = checks.number("floor (at most 1 / K)", floor, 0, 1 / self.task.n_arms)
+            rng = self._decision_rng if seed is None else np.random.default_rng(checks.integer("seed", seed, 0))
             chances = self._probabilities(points, allowed)
             if floor:
                 chances = chances * np.maximum(1 - floor * allowed.sum(axis=1, keepdims=True), 0) + floor * allowed
-            return Decision(decisions.draw(chances, self._decision_rng), chances, self.task.arm_names)
+            return Decision(decisions.draw(chances, rng), chances, self.task.arm_names)
 
     def update_many(self, contexts: Any, arms: Any, rewards: ArrayLike) -> None:
         """`update` on each row in turn. If one row is bad, none is learnt.
 
+        For AutoTransfer the rows happen at one time, so their order means nothing.
         Contexts may be raw rows, as for `decide`, and arms may be names.
         """
         with self._guard:
@@ -179,6 +184,13 @@ class Agent(ABC):
         """An instance that has only what every agent has."""
         agent = cls.__new__(cls)
         Agent.__init__(agent, task, seed=seed)
+        return agent
+
+    @classmethod
+    def _loaded(cls, task: Task, seed: int, keywords: dict[str, Any], state: dict[str, Any]) -> Self:
+        """The agent whose `_export` gave that state."""
+        agent = cls(task, seed=seed, **keywords)
+        agent._restore(state)
         return agent
 
     def _own_attributes(self) -> dict[str, Any]:
@@ -254,7 +266,7 @@ class Agent(ABC):
             last = self._last_point
             if values == last[0]:  # `update` mostly gets the context that `act` has just checked
                 return last[1]
-            if context.shape == self._point_shape and type(values[0]) is float:
+            if context.shape == self._point_shape and context.dtype.kind == "f":
                 for value in values:
                     if not 0.0 <= value <= 1.0:
                         break

@@ -39,17 +39,44 @@ class Decision:
         return self.probabilities[np.arange(len(self.arms)), self.arms]
 
 
+class Draws(np.random.Generator):
+    """The generator behind `decide`. Unpickled, it starts anew, or every load would draw the same arms."""
+
+    def __init__(self, seed: np.random.SeedSequence | None = None) -> None:
+        super().__init__(np.random.PCG64(seed))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Draws, ()
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Draws":
+        twin = Draws()
+        twin.bit_generator.state = self.bit_generator.state
+        return twin
+
+
 def contexts_of(task: Task, rows: Any) -> np.ndarray:
     """Checked contexts. What has named columns, or is a file, is raw rows for the task's encoder."""
-    first = rows[0] if isinstance(rows, list | tuple) and len(rows) else rows
-    named = isinstance(first, Mapping | str | os.PathLike) or any(
-        hasattr(first, mark) for mark in ("columns", "keys", "_fields")
-    )
-    if task.encoder and named:
+    if task.encoder and _are_raw(rows):
         return task.encoder.encode(rows)
     if np.size(rows) == 0:
         return task.check_contexts(np.empty((0, *task.context_shape)))
     return task.check_contexts(np.asarray(rows)[None] if np.ndim(rows) == len(task.context_shape) else rows)
+
+
+def is_single(task: Task, rows: Any) -> bool:
+    """Whether it is one context or one raw row, and not a batch, which may have one row too."""
+    if not (task.encoder and _are_raw(rows)):
+        return np.ndim(rows) == len(task.context_shape)
+    if isinstance(rows, Mapping):
+        return all(np.ndim(value) == 0 for value in rows.values())
+    return hasattr(rows, "_fields") or getattr(rows, "ndim", None) == 1
+
+
+def _are_raw(rows: Any) -> bool:
+    first = rows[0] if isinstance(rows, list | tuple) and len(rows) and not hasattr(rows, "_fields") else rows
+    if isinstance(first, Mapping | str | os.PathLike):
+        return True
+    return any(hasattr(first, mark) for mark in ("columns", "keys", "_fields"))
 
 
 def arms_of(task: Task, arms: Any) -> np.ndarray:

@@ -270,6 +270,40 @@ def auto():
     yield "AutoTransfer's round after 500,000 rows / after 50,000", long / short, "<=", 1.5
 
 
+def sites():
+    """Taking in a log and playing 5,000 rounds, with its rows in one site or dealt out to a hundred."""
+    for name, drifts in (("alike", [0]), ("half of them unrelated", [0, 1])):
+        sizes = [[200, drifts[site % len(drifts)], site % 3] for site in range(100)]
+        env = gym.make("TLMixedBandit-v0", sites=sizes)
+        log, rng = env.task.source, np.random.default_rng(0)
+        contexts = env.problem.target_contexts(rng, 5_000)
+        rewards = rng.normal(env.mean_rewards(contexts))
+        pooled = replace(env.task, source=SourceData(log.contexts, log.arms, log.rewards, log.propensities))
+
+        def trial(task, contexts=contexts, rewards=rewards):
+            return lambda: agents.AutoTransfer(task, seed=0).play(contexts, rewards)
+
+        one, many = best_times(trial(pooled), trial(env.task), repeats=3)
+        yield f"AutoTransfer, a log in 100 sites / in one, {name}", many / one, "<=", 2
+
+
+def loading():
+    env, rng = gym.make("TLMixedBandit-v0", n_source=10_000, horizon=100_000), np.random.default_rng(0)
+    agent, logs = agents.AutoTransfer(env.task, seed=0), [env.task.source]
+    for _ in range(50):
+        contexts = env.problem.target_contexts(rng, 2_000)
+        arms = agent.decide(contexts, floor=0.02).arms
+        rewards = rng.normal(env.mean_rewards(contexts)[np.arange(2_000), arms])
+        agent.update_many(contexts, arms, rewards)
+        logs.append(SourceData(contexts, arms, rewards))
+    whole = replace(env.task, source=SourceData.join(*logs))
+    with tempfile.TemporaryDirectory() as folder:
+        agent.save(path := Path(folder, "agent"))
+        load, fit = best_times(lambda: agents.load(path), lambda: agents.AutoTransfer(whole, seed=0), repeats=3)
+    print(f"(loading takes {load:.2f} s)")
+    yield "loading AutoTransfer after 50 weekly batches / one fit", load / fit, "<=", 2
+
+
 def decide():
     """Vowpal Wabbit is called directly, on features that are made outside the clock."""
     for env_id, sizes in ((ENV, {"n_arms": 4, "n_source": 20_000}), ("TLMixedBandit-v0", {})):
@@ -322,6 +356,8 @@ BENCHMARKS = {
         reading,
         wide_reading,
         auto,
+        sites,
+        loading,
         decide,
         evaluation,
     )

@@ -1,66 +1,86 @@
-"""AutoTransfer's public face. `learner.py` does the learning."""
+"""AutoTransfer's public face. `learner.py` joins the parts that do the learning."""
 
-from typing import Any
+import itertools
+import warnings
+from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from agents.auto.learner import Learner
-from agents.auto.mixture import NAMES
-from agents.auto.rows import Layout, Rows, commonest, reduced
+from agents import decisions
+from agents.auto import stored
+from agents.auto.batches import sort_out
+from agents.auto.history import History
+from agents.auto.learner import Learner, Setting
+from agents.auto.rows import Layout, Rows
+from agents.auto.sources.sources import Sources
+from agents.auto.stacking import NAMES
 from agents.compiled.base import CompiledAgent
 from agents.compiled.kernel_agent import as_array, as_points
-from agents.saving.archive import checked_array
-from tl_bandit_envs import Task, checks
+from tl_bandit_envs import Task
 
-MAX_ROWS = 500_000  # of the past, and again of the target
 _SHUFFLED_ROWS = 500
+_REPLAYED_ROWS = 4_096
 
 
 class AutoTransfer(CompiledAgent):
-    """Good decisions with no tuning: it learns the noise, the columns that matter, and what the log is worth.
+    """Good decisions with no tuning: it learns the noise, the columns that matter, and what each site's log is worth.
 
     It reads only the task's sizes, categories and log, and has no regret theorem. docs/auto.md explains the method.
     """
 
     def __init__(self, task: Task, *, seed: int | None = None, use_source: bool = True) -> None:
         super().__init__(task, seed=seed, use_source=use_source)
-        source = self.task.source
-        self._earlier_rounds = self._added_arms = 0  # the first are those that have become part of the past
-        self._earlier_trust = 1.0
+        self._earlier_rounds = self._added_arms = 0  # the first are those that have become sources
         self._changes: list[int] = []
-        self._begin(Rows.of(as_points(source.contexts), source.arms, source.rewards, past=True))
+        history = History(task.dim or 1, task.n_arms)
+        self._waiting = history.rows()
+        self._begin(Sources.of(self.task, self._layout), history)
 
     @classmethod
     def _revision(cls, task: Task, keywords: dict[str, Any]) -> int:
-        return 2
+        return 3
 
     def act(self, context: Any) -> int:
         with self._guard:
-            return self._learner.act(as_array(self._checked_context(context)))
+            return self._learner.player.act(as_array(self._checked_context(context)))
 
     def update(self, context: Any, arm: int, reward: float) -> None:
         with self._guard:
             x, arm, reward = self._checked_outcome(context, arm, reward)
+            if len(self._waiting.arms):
+                self._take(Rows.of(as_array(x)[None], np.array([arm]), np.array([reward])))
+                return
             self._learner.update(as_array(x), arm, reward)
-            if self._learner.over:
-                self._begin_again()
+            if self._learner.after_end is not None:
+                self._begin_next_stretch()
 
-    def estimate(self, contexts: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    def estimate(self, contexts: Any) -> tuple[np.ndarray, np.ndarray]:
         """Each arm's estimated mean and its standard error, as (n, K) arrays, or (K,) for a single context.
 
-        With no log, the errors are infinite until every arm has two rows and the rewards are not all equal.
+        Contexts may be raw rows, as for `decide`. With no log, the errors are infinite until every arm has two rows
+        and the rewards are not all equal.
         """
-        single = np.ndim(contexts) == len(self.task.context_shape)
-        points = as_points(self.task.check_contexts(np.asarray(contexts)[None] if single else contexts))
+        points = as_points(decisions.contexts_of(self.task, contexts))
         with self._guard:
-            means, errors = self._learner.estimate(points, "mean")
-        return (means[0], errors[0]) if single else (means, errors)
+            means, errors = self._learner.estimate(points)
+        return (means[0], errors[0]) if decisions.is_single(self.task, contexts) else (means, errors)
 
     @property
     def trust(self) -> float:
-        """How much a row of the log counts, from 0 (ignored) to 1 (like a row of the target)."""
-        return self._earlier_trust * self._learner.trust
+        """How much a row of the log counts, from 0 (ignored) to 1 (like a row of the target): the mean by rows."""
+        sizes, weights = self._site_sizes(), list(self.trust_by_site.values())
+        return float(np.average(weights, weights=sizes)) if sizes.any() else 0.0
+
+    @property
+    def trust_by_site(self) -> dict[str, float]:
+        """The same for each site, by name, or by number if it has none. A log without sites is called "log"."""
+        task, sizes = self.task, self._site_sizes()
+        if not sizes.any():
+            return {}
+        names = task.site_names or (["log"] if task.source.sites is None else map(str, range(len(sizes))))
+        trust = self._learner.trust
+        weights = (trust.advice.weights * (trust.sources.sizes > 0))[: len(sizes)]
+        return dict(zip(names, weights.tolist(), strict=True))
 
     @property
     def changes(self) -> list[int]:
@@ -87,104 +107,129 @@ class AutoTransfer(CompiledAgent):
         order = np.argsort(-sizes[1], kind="stable")
         return {names[axis]: {"reward": float(sizes[0, axis]), "choice": float(sizes[1, axis])} for axis in order}
 
+    def _site_sizes(self) -> np.ndarray:
+        source = self.task.source
+        if source.sites is None:
+            return np.array([len(source)])
+        return np.bincount(source.sites, minlength=self._learner.trust.sources.n_sites)
+
     def _importance(self) -> np.ndarray:
         with self._guard:
-            learner = self._learner
-            if not learner.mixture.awake:
+            if not self._learner.mixture.awake:
                 return np.ones((2, self.task.dim or 1))
-            rows = learner.recent() if learner.n >= _SHUFFLED_ROWS else Rows.joined(learner.past, learner.recent())
-            return learner.mixture.importance(rows.thinned(_SHUFFLED_ROWS).points)
+            return self._learner.mixture.importance(self._learner.sample(_SHUFFLED_ROWS).points)
 
     def _play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
-        return self._run(as_points(contexts), rewards, np.full(len(contexts), -1))
+        pulled, t = np.full(len(contexts), -1), 0
+        while t < len(contexts) and len(self._waiting.arms):
+            pulled[t] = arm = self.act(contexts[t])
+            self.update(contexts[t], arm, float(rewards[t, arm]))
+            t += 1
+        self._run(as_points(contexts)[t:], rewards[t:], pulled[t:])
+        return pulled
 
-    def _learn_many(self, contexts: np.ndarray, arms: np.ndarray, rewards: np.ndarray) -> None:
-        self._learn_rows(as_points(contexts), arms, rewards)
-
-    def _learn_rows(self, points: np.ndarray, arms: np.ndarray, rewards: np.ndarray) -> None:
-        for rows in (slice(start, start + 4096) for start in range(0, len(arms), 4096)):
-            self._run(points[rows], np.repeat(rewards[rows, None], self.task.n_arms, axis=1), arms[rows].copy())
-
-    def _run(self, points: np.ndarray, rewards: np.ndarray, pulled: np.ndarray) -> np.ndarray:
+    def _run(self, points: np.ndarray, rewards: np.ndarray, pulled: np.ndarray) -> None:
         t = 0
         while t < len(points):
             t += self._learner.play(points[t:], rewards[t:], pulled[t:])
-            if self._learner.over:
-                self._begin_again()
-        return pulled
+            if self._learner.after_end is not None:
+                self._begin_next_stretch()
+
+    def _learn_many(self, contexts: np.ndarray, arms: np.ndarray, rewards: np.ndarray) -> None:
+        if not len(arms):
+            return
+        rows = Rows.of(as_points(contexts) + 0.0, arms, rewards + 0.0)  # -0.0 becomes 0.0
+        lacking = self._take(rows)
+        if lacking:
+            warnings.warn(
+                f"these {len(self._waiting.arms):,} rows have far too few {lacking} to be a whole batch, so they wait, "
+                "and are learnt together with the rest when that comes. Give a batch's successes and failures together",
+                stacklevel=3,
+            )
+
+    def _take(self, new: Rows) -> str | None:
+        """Learn the rows together with any that wait; or let them wait too, and say for what."""
+        ready, self._waiting, lacking = sort_out(self._waiting, new, self._learner)
+        for batch in ready:
+            self._learn_together(batch)
+        return lacking
+
+    def _learn_together(self, rows: Rows) -> None:
+        if len(rows.arms) == 1:
+            self._learner.update(rows.points[0], int(rows.arms[0]), float(rows.rewards[0]))
+        else:
+            self._learner.learn_batch(rows)
+        if self._learner.after_end is not None:
+            self._begin_next_stretch()
 
     def _predict(self, contexts: np.ndarray, deterministic: bool) -> np.ndarray:
         learner, points = self._learner, as_points(contexts)
         if deterministic and learner.mixture.awake:
-            return (learner.estimate(points, None)[0] + learner.barred).argmax(axis=1)
-        return np.array(list(map(learner.act, points)), np.int64)
+            return (learner.mixture.estimate(points, None)[0] + learner.player.choice.arms["lean"]).argmax(axis=1)
+        return np.array(list(map(learner.player.act, points)), np.int64)
 
     def _probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
-        return self._learner.chances(as_points(contexts), available)
+        return self._learner.player.choice.chances(self._learner.mixture, as_points(contexts), available)
 
     def _widen(self, task: Task) -> None:
-        """Learn the same rows again, with room for the arm."""
-        recent = self._learner.recent()
+        """Learn the same rows afresh, with room for the arm."""
         self.task, self._added_arms = task, self._added_arms + 1
-        self._begin(self._past)
-        self._learn_rows(recent.points, recent.arms, recent.rewards)
+        history = self._learner.history
+        self._begin(self._learner.trust.sources.with_new_arm(), history.part(0, history.n, task.n_arms))
 
-    def _begin(self, past: Rows) -> None:
+    @property
+    def _layout(self) -> Layout:
         task = self.task
         levels = np.array([task.n_states or task.categories.get(axis, 0) for axis in range(task.dim or 1)])
-        seed = np.random.SeedSequence(self._entropy, spawn_key=(self._earlier_rounds,)).generate_state(1)[0]
-        layout, horizon = Layout(task.n_arms, levels, task.dim is None), task.horizon - self._earlier_rounds
-        self._past = reduced(past, MAX_ROWS) if len(past.arms) > 1.01 * MAX_ROWS else past
-        self._learner = Learner(
-            layout,
-            self._past,
-            horizon,
-            int(seed),
-            max_rows=MAX_ROWS,
-            changed=self._earlier_rounds in self._changes,
-            added_arms=self._added_arms,
-        )
+        return Layout(task.n_arms, levels, task.dim is None)
 
-    def _begin_again(self) -> None:
-        """What came before a change, or else all that is known, becomes the past, which is then audited like a log."""
-        learner = self._learner
-        after, (rows, shifted) = learner.recent(learner.n - learner.since_change), learner.weighted()
-        known = rows if commonest(rows.rewards) is not None else shifted  # a shift would hide that most are one value
-        known = known.at(slice(len(known.arms) - learner.since_change))
-        self._earlier_rounds += int(learner.n - learner.since_change)
-        self._earlier_trust = self.trust
-        self._changes += [self._earlier_rounds] * bool(learner.since_change)
-        self._begin(known._replace(past=np.ones(len(known.arms), bool)))
-        self._learn_rows(after.points, after.arms, after.rewards)
+    def _begin(self, sources: Sources, history: History) -> None:
+        seed = np.random.SeedSequence(self._entropy, spawn_key=(self._earlier_rounds,)).generate_state(1)[0]
+        setting = Setting(self._layout, self.task.horizon - self._earlier_rounds, int(seed), self._added_arms)
+        self._learner = Learner(setting, sources, history)
+
+    def _begin_next_stretch(self) -> None:
+        """What came before a change, or else every round so far, becomes a source."""
+        history, trust, changed = self._learner.history, self._learner.trust, bool(self._learner.after_end)
+        end = history.n - (self._learner.after_end or 0)
+        self._earlier_rounds += end
+        if changed:
+            self._changes.append(self._earlier_rounds)
+        sources = trust.sources.with_stretch(history.rows().at(slice(end)), trust.standing, changed)
+        self._begin(sources, History.of(history.rows(end), np.nan, history.since(end)["joined"], self.task.n_arms))
 
     def _known_rows(self) -> np.ndarray:
-        kept = [self._past] * bool(self._earlier_rounds) + [self._learner.recent()]
-        return np.vstack([super()._known_rows(), *(np.column_stack(rows[:3]) for rows in kept)])
+        own = self._learner.trust.sources.stretches, self._learner.history.rows(), self._waiting
+        return np.vstack([super()._known_rows(), *map(stored.as_table, own)])
 
     def _export(self) -> dict[str, Any]:
-        state = {"rows": np.column_stack(self._learner.recent()[:3]), "added_arms": self._added_arms}
-        earlier = {
-            "earlier_rounds": self._earlier_rounds,
-            "earlier_trust": self._earlier_trust,
-            "changes": self._changes,
-        }
-        return state | (earlier | {"past": np.column_stack(self._past[:4])} if self._earlier_rounds else {})
+        learner = self._learner
+        rest = self._waiting, self._earlier_rounds, self._changes, self._added_arms
+        return stored.exported(stored.Stored(learner.trust.sources, learner.history, learner.schedule.started, *rest))
 
-    def _restore(self, state: dict[str, Any]) -> None:
-        """The outcomes alone rebuild the agent, so a file from an earlier method is learnt by today's."""
-        dim = self.task.dim or 1
-        self._added_arms = checks.integer("added_arms", state.get("added_arms", 0), 0, self.task.n_arms)
-        if "past" in state:
-            table = checked_array(state, "past", (None, dim + 3))
-            contexts, arms, rewards = self._checked_table(table[:, :-1])
-            weights = checked_array({"weights": table[:, -1]}, "weights", (None,), 1e-300, 1e12)
-            self._earlier_rounds = checks.integer("earlier_rounds", state["earlier_rounds"], 1)
-            self._earlier_trust = checks.number("earlier_trust", state["earlier_trust"], 0, 1)
-            self._changes = [checks.integer("a change", each, 1) for each in state["changes"]]
-            self._begin(Rows.of(as_points(contexts), arms, rewards, past=True)._replace(weights=weights))
-        elif self._added_arms:
-            self._begin(self._past)
-        self._learn_many(*self._checked_table(checked_array(state, "rows", (None, dim + 2))))
+    @classmethod
+    def _loaded(cls, task: Task, seed: int, keywords: dict[str, Any], state: dict[str, Any]) -> Self:
+        """One fit of the rows up to the last fresh start, and then the later rounds and batches again."""
+        agent = cls._blank(task, seed)
+        agent._keywords = keywords
+        found = stored.restored(state, Sources.of(task, agent._layout), task.n_arms, agent._checked_rows)
+        agent._earlier_rounds, agent._changes = found.earlier_rounds, found.changes
+        agent._added_arms, agent._waiting = found.added_arms, found.waiting
+        agent._begin(found.sources, found.history.part(0, found.started, task.n_arms))
+        agent._replay(found.history.rows(found.started), found.history.since(found.started)["joined"])
+        return agent
 
-    def _checked_table(self, table: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        return self._checked_outcomes(table[:, :-2].reshape(-1, *self.task.context_shape), table[:, -2], table[:, -1])
+    def _replay(self, rows: Rows, joined: np.ndarray) -> None:
+        batched = joined | np.append(joined[1:], False)
+        begins = ~joined & (batched | np.append(True, batched[:-1]) | (np.arange(len(joined)) % _REPLAYED_ROWS == 0))
+        for start, end in itertools.pairwise([*np.flatnonzero(begins), len(joined)]):
+            part = rows.at(slice(start, end))
+            if batched[start]:
+                self._learn_together(part)
+            else:
+                self._run(part.points, np.repeat(part.rewards[:, None], self.task.n_arms, axis=1), part.arms.copy())
+
+    def _checked_rows(self, table: np.ndarray) -> Rows:
+        contexts = table[:, :-2].reshape(-1, *self.task.context_shape)
+        points, arms, rewards = self._checked_outcomes(contexts, table[:, -2], table[:, -1])
+        return Rows.of(as_points(points), arms, rewards)

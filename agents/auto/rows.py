@@ -1,10 +1,11 @@
-"""The rows that the models learn from, and what is done to their rewards first."""
+"""The rows that the models learn from, and how they are thinned."""
 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-_WILD = 3  # times as far out as any arm's second most extreme reward
+TARGET = -1
 
 
 class Layout(NamedTuple):
@@ -28,23 +29,40 @@ class Rows(NamedTuple):
     arms: np.ndarray
     rewards: np.ndarray
     weights: np.ndarray
-    past: np.ndarray  # whether the row is from the log, or from before a change
+    sources: np.ndarray  # the number of the source that the row is from, or TARGET
+    offsets: np.ndarray  # how much more that source pays for the arm than the target does
 
     @classmethod
-    def of(cls, points: np.ndarray, arms: np.ndarray, rewards: np.ndarray, past: bool) -> "Rows":
-        return cls(
-            np.ascontiguousarray(points), arms.astype(np.int64), rewards, np.ones(len(arms)), np.full(len(arms), past)
-        )
+    def of(cls, points: np.ndarray, arms: np.ndarray, rewards: np.ndarray, sources: ArrayLike = TARGET) -> "Rows":
+        n = len(arms)
+        origins = np.full(n, sources, np.int64)
+        return cls(np.ascontiguousarray(points), arms.astype(np.int64), rewards, np.ones(n), origins, np.zeros(n))
 
     @classmethod
     def joined(cls, *parts: "Rows") -> "Rows":
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    @property
+    def past(self) -> np.ndarray:
+        return self.sources != TARGET
 
     def at(self, index: np.ndarray | slice) -> "Rows":
         return Rows(*(column[index] for column in self))
 
     def thinned(self, limit: int) -> "Rows":
         return self if len(self.arms) <= limit else self.at(spread_out(len(self.arms), limit))
+
+    def shifted(self) -> "Rows":
+        """The rows as the target would have paid them."""
+        return self._replace(rewards=self.rewards - self.offsets, offsets=np.zeros(len(self.arms)))
+
+    def by_arm(self, n_arms: int) -> list[np.ndarray]:
+        """The places of each arm's rows."""
+        return np.split(np.argsort(self.arms, kind="stable"), np.bincount(self.arms, minlength=n_arms).cumsum()[:-1])
+
+    def variance(self) -> float:
+        mean = np.average(self.rewards, weights=self.weights)
+        return float(np.average((self.rewards - mean) ** 2, weights=self.weights))
 
 
 def reduced(rows: Rows, limit: int) -> Rows:
@@ -67,22 +85,6 @@ def commonest(rewards: np.ndarray) -> float | None:
     sample = rewards[spread_out(len(rewards), 2_000)]
     middle = np.sort(sample)[len(sample) // 2] if len(sample) else 0
     return float(middle) if 2 * np.count_nonzero(sample == middle) > len(sample) else None
-
-
-def are_rare(rewards: np.ndarray) -> bool:
-    """Whether nearly all rows paid the least, as with clicks or revenue."""
-    return bool(len(rewards)) and bool(np.mean(rewards == rewards.min()) > 0.85)
-
-
-def bounds(rows: Rows, n_arms: int) -> tuple[float, float]:
-    """The range of believable rewards. A far value that no arm shows twice is not believed in full."""
-    middle = float(np.median(rows.rewards[spread_out(len(rows.rewards), 2_000)]))
-    distances = np.abs(rows.rewards - middle)
-    farthest = np.argpartition(distances, max(len(distances) - n_arms - 1, 0))[-n_arms - 1 :]
-    farthest = farthest[np.argsort(-distances[farthest])]
-    again = np.delete(farthest, np.unique(rows.arms[farthest], return_index=True)[1])
-    reach = _WILD * distances[again[0]] if len(again) and len(distances) > 10 * n_arms else 0
-    return (middle - reach, middle + reach) if reach else (-np.inf, np.inf)
 
 
 def spread_out(n: int, limit: int) -> np.ndarray:

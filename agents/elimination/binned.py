@@ -12,7 +12,6 @@ from agents.elimination.procedure import ARM, BIN, GEOMETRY, best_arm, take_turn
 from agents.elimination.records import chances, export_records, restore_records
 from agents.saving.archive import checked_array
 from tl_bandit_envs import Task
-from tl_bandit_envs.checks import MAX_REWARD
 
 SIDES = 0.5 ** np.arange(MAX_LEVEL + 1)  # |B| at each level
 
@@ -81,11 +80,7 @@ class BinnedAgent(EliminationAgent):
     def update(self, context: Any, arm: int, reward: float) -> None:
         self._guard.acquire()
         try:
-            usual = type(arm) is int and type(reward) is float and -MAX_REWARD <= reward <= MAX_REWARD
-            if usual and 0 <= arm < self.task.n_arms:  # to spare a call
-                x = self._checked_context(context)
-            else:
-                x, arm, reward = self._checked_outcome(context, arm, reward)
+            x, arm, reward = self._checked_outcome(context, arm, reward)
             while (b := self._learn_at(x, arm, reward, self._bins, self._arms)) < 0:
                 self._grow(x, ~b)
         finally:

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from agents.registry import AGENTS, agent_class, id_of, make
+from agents.decisions import Draws
+from agents.registry import AGENTS, agent_class, id_of
 from agents.saving import archive
 from tl_bandit_envs import SourceData, Task
 
@@ -18,7 +19,7 @@ def save(agent: Any, path: str | os.PathLike[str]) -> None:
     content: dict[str, Any] = {
         "task": _describe_task(agent.task),
         "seed": agent._entropy,
-        "generators": [agent.rng, agent._prediction_rng, agent._decision_rng],
+        "generators": [agent.rng, agent._prediction_rng],
     }
     if agent_id := id_of(type(agent)):
         keywords = {name: id_of(value) or value for name, value in agent._keywords.items()}
@@ -42,9 +43,10 @@ def load(path: str | os.PathLike[str], cls: type[Any] | None = None) -> Any:
             raise ValueError(f"it holds a {type(agent).__name__}, not a {cls.__name__}")
         if "learnt" in content:
             agent._learnt = archive.checked_array(content, "learnt", (None,)).astype(np.uint64)
-        generators = agent.rng, agent._prediction_rng, agent._decision_rng  # format 1 has the first two
-        for own, saved in zip(generators, content["generators"], strict=False):
+        # Format 2 has a third generator, for `decide`. Going on with it would repeat its draws after every load.
+        for own, saved in zip((agent.rng, agent._prediction_rng), content["generators"], strict=False):
             own.bit_generator.state = saved.bit_generator.state
+        agent._decision_rng = Draws()
     except (OSError, ImportError):
         raise
     except Exception as error:  # a malformed file can trip any step
@@ -54,9 +56,7 @@ def load(path: str | os.PathLike[str], cls: type[Any] | None = None) -> Any:
 
 
 def _rebuild_ours(content: dict[str, Any], task: Task) -> Any:
-    agent = make(content["id"], task, content["seed"], **content["keywords"])
-    agent._restore(content["state"])
-    return agent
+    return agent_class(content["id"])._loaded(task, content["seed"], content["keywords"], content["state"])
 
 
 def _rebuild_users(content: dict[str, Any], task: Task, cls: type[Any] | None) -> Any:

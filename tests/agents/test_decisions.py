@@ -1,6 +1,7 @@
 """Probabilities, arms that come and go, batches, and threads."""
 
 import copy
+import pickle
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
@@ -65,8 +66,11 @@ def test_a_batch_is_its_rows_in_turn_or_nothing(which):
     batched.update_many(case.contexts[:90], arms, rewards)
     if which[0] not in UNKNOWN:
         batched.decide(case.contexts)
-    for row in zip(case.contexts, arms, rewards, strict=False):
-        single.update(*row)
+    if which[0] == "auto":  # for it, a batch's rows have no order
+        single.update_many(case.contexts[:90][::-1], arms[::-1], rewards[::-1])
+    else:
+        for row in zip(case.contexts, arms, rewards, strict=False):
+            single.update(*row)
     assert np.array_equal(case.arms(batched, start=140), case.arms(single, start=140))
 
 
@@ -134,7 +138,22 @@ def test_raw_rows_and_names():
         np.array([[9, 1], [1, 9]]) / 10, abs=0.01
     )
     agent.update_many(rows, ["B", "A"], [0, 0])
-    assert agent._export()["rows"][:, 1].tolist() == [1, 0]
+    assert sorted(agent._export()["rows"].tolist())[0][1:] == [1, 0]  # north got B
+
+
+@cases(lambda agent_id: agent_id in ("uniform", "vw"))
+def test_a_seed_repeats_the_draws_and_loading_does_not(which, tmp_path):
+    case = Case(*which)
+    agent = case.agent()
+    agent.save(tmp_path / "a")
+
+    def drawn(agent, **seed):
+        return agent.decide(case.contexts, floor=1 / 3, **seed).arms.tolist()
+
+    for load in (lambda: agents.load(tmp_path / "a"), lambda: pickle.loads(pickle.dumps(agent))):
+        assert drawn(load()) != drawn(load())
+        assert drawn(load(), seed=0) == drawn(agent, seed=0) != drawn(agent, seed=1)
+    assert drawn(copy.deepcopy(agent)) == drawn(agent) == drawn(case.agent())  # it was built with a seed
 
 
 @pytest.fixture

@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import hashlib
 import secrets
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -89,12 +90,9 @@ def _decide(options: argparse.Namespace) -> int:
         raise ValueError(
             f"{options.people} already has a column {taken[0]!r}, which this would write; rename or remove it"
         )
-    # The file is not written to, so its own generator would give every week the same draws.
-    agent._decision_rng = np.random.default_rng(
-        None if options.seed is None else checks.integer("seed", options.seed, 0)
-    )
     ruled_out = [checks.choice("arm", name, names) for name in options.without]
-    decision, batch = agent.decide(contexts, ~np.isin(names, ruled_out), floor=options.floor), secrets.token_hex(5)
+    decision = agent.decide(contexts, ~np.isin(names, ruled_out), floor=options.floor, seed=options.seed)
+    batch = secrets.token_hex(5)
     added = {
         options.arm: decision.names,
         PROBABILITY: decision.propensities,
@@ -123,9 +121,13 @@ def _update(options: argparse.Namespace) -> int:
         if not options.new_scale:
             _refuse_another_scale(found.rewards[new], agent._known_rows()[:, -1])
         known = len(getattr(agent, "changes", ()))
-        agent.update_many(found.contexts[new], found.arms[new], found.rewards[new])
+        with warnings.catch_warnings(record=True) as held_back:
+            warnings.simplefilter("always")
+            agent.update_many(found.contexts[new], found.arms[new], found.rewards[new])
         agent._learnt = np.union1d(learnt, marks)
-    print(f"Learnt from {new.sum():,} rows.")
+    print(f"{'Took in' if held_back else 'Learnt from'} {new.sum():,} rows.")
+    for warning in held_back:
+        warnings.warn(warning.message, stacklevel=1)
     for rows, fate in (
         (np.sum(~new), "had been learnt already, and are left out"),
         (found.waiting, "have no reward yet"),

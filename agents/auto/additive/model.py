@@ -1,11 +1,12 @@
 """The additive model. Where most rewards are one value, it learns whether there is another, and how large, apart."""
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from agents.auto.additive.regression import Regression
 from agents.auto.additive.terms import Columns, Features, Term, choose_terms
-from agents.auto.rows import Layout, Rows, commonest, reduced
+from agents.auto.rewards import usual_reward
+from agents.auto.rows import Layout, Rows, reduced
 
 _MAX_CELLS = 12_000_000  # rows × features
 _SEARCH_ROWS = 20_000
@@ -61,20 +62,21 @@ class Additive:
         self._usual: float | None = None
 
     def fit(self, rows: Rows) -> None:
-        low, high = rows.rewards.min(), rows.rewards.max()
-        usual = low if ((rows.rewards == low) | (rows.rewards == high)).all() else commonest(rows.rewards)
+        usual = usual_reward(rows)
         if usual != self._usual:
             self._usual, self._chance, self._size = usual, None, None
-        if usual is not None:
+        if usual is None:
+            rows = rows.shifted()
+        else:
             self._chance = self._chance or Part(self._layout, logistic=True)
-            self._chance.fit(rows._replace(rewards=(rows.rewards != usual) * 1.0))
+            self._chance.fit(as_chances(rows, usual))
             rows = rows.at(np.flatnonzero(rows.rewards != usual))
         level = np.average(rows.rewards, weights=rows.weights)
         scale = np.sqrt(np.average((rows.rewards - level) ** 2, weights=rows.weights)) * (np.ptp(rows.rewards) > 0)
         self._level, self._scale = level - (usual or 0), scale
         self._size = (self._size or Part(self._layout, logistic=False)) if scale else None
         if self._size:
-            self._size.fit(rows._replace(rewards=(rows.rewards - level) / scale))
+            self._size.fit(rows._replace(rewards=(rows.rewards - level) / scale, offsets=0 * rows.offsets))
 
     def estimate(self, points: np.ndarray, unsure: str | None = "contrast") -> tuple[np.ndarray, np.ndarray]:
         """(n, K) means, and standard errors as in Regression.estimate."""
@@ -98,3 +100,17 @@ class Additive:
     def strengths(self) -> dict[Term, np.ndarray]:
         part = self._chance or self._size
         return part.regression.strengths if part else {}
+
+
+def as_chances(rows: Rows, usual: float) -> Rows:
+    """Rewards of 1 for anything but the usual, with the offsets in log odds.
+
+    What all the sources' offsets have in common is left out, since the regression has an effect for that.
+    """
+    hits, past = (rows.rewards != usual) * 1.0, rows.past
+    offsets, rate = np.zeros(len(hits)), np.average(hits, weights=rows.weights)
+    size = np.average(rows.rewards - usual, weights=rows.weights) / rate
+    if past.any() and size:
+        beyond = (rows.offsets[past] - np.average(rows.offsets[past], weights=rows.weights[past])) / size
+        offsets[past] = logit(np.clip(rate + beyond, rate / 10, 1 - (1 - rate) / 10)) - logit(rate)
+    return rows._replace(rewards=hits, offsets=offsets)

@@ -49,31 +49,30 @@ def _inverse(precision: np.ndarray) -> np.ndarray:
 
 
 class Regression:
-    """With `logistic`, rewards are 0 or 1 and the estimates are log odds."""
+    """With `logistic`, rewards are 0 or 1, and the estimates and the rows' offsets are log odds."""
 
     def __init__(self, logistic: bool, n_arms: int) -> None:
         self.logistic, self._n_arms = logistic, n_arms
         self._priors: dict[tuple[Term, int], np.ndarray] = {}
         self.strengths: dict[Term, np.ndarray] = {}  # the variance that each term explains, shared and in contrasts
-        self.offset = 0.0
+        self.offset = 0.0  # how much more the sources paid, beyond their rows' offsets
+        self._freedom = 0.0  # the effective number of parameters
 
     def fit(self, features: Features, rows: Rows, steps: int) -> np.ndarray:
         """Go on from the last fit. Gives the rows' residuals."""
-        groups, n_arms = features.group_of, self._n_arms
-        by_arm = np.split(np.argsort(rows.arms, kind="stable"), np.bincount(rows.arms, minlength=n_arms).cumsum()[:-1])
+        groups, by_arm = features.group_of, rows.by_arm(self._n_arms)
         designs = [_design(features, rows.at(own)) for own in by_arm]
+
+        def fitted_by(posterior: Posterior) -> np.ndarray:
+            fitted = rows.offsets.copy()
+            for each, own, effects in zip(designs, by_arm, posterior.effects, strict=True):
+                fitted[own] += each @ effects
+            return fitted
+
         if self._priors and features is self.features:
-            fitted = np.empty(len(rows.arms))
-            for each, own, effects in zip(designs, by_arm, self._posterior.effects, strict=True):
-                fitted[own] = each @ effects
-        elif self._priors:
-            fitted = (
-                self.estimate(rows.points, unsure=None)[0][np.arange(len(rows.arms)), rows.arms]
-                + self.offset * rows.past
-            )
+            fitted = fitted_by(self._posterior)
         else:
-            level = (rows.weights @ rows.rewards + 0.5) / (rows.weights.sum() + 1)
-            fitted = np.full(len(rows.arms), np.log(level / (1 - level)) if self.logistic else level)
+            fitted = self._first_guess(rows) + rows.offsets
         start = START * (4 if self.logistic else 1) / (len(features.groups) + 2)
         priors = np.array([self._priors.get(group, [start, start]) for group in features.groups]).T
         priors[SHARED, 0] = _LOOSE
@@ -87,8 +86,7 @@ class Regression:
                 priors[CONTRAST, -1] = 1e-6 * priors[SHARED, -1]  # an offset is the same for all arms
                 posterior = solve(grams, moments, priors[:, groups])
                 priors = self._updated(priors, groups, posterior, grams)
-            for each, own, effects in zip(designs, by_arm, posterior.effects, strict=True):
-                fitted[own] = each @ effects
+            fitted = fitted_by(posterior)
         self._priors = dict(zip(features.groups, priors.T, strict=True))
         self._keep(features, posterior, grams)
         return rows.rewards - (expit(fitted) if self.logistic else fitted)
@@ -101,19 +99,24 @@ class Regression:
         estimate(points, self.features.basis, scratch, self._effects, places, covariances, means, variances)
         return means, variances
 
+    def _first_guess(self, rows: Rows) -> np.ndarray:
+        if self._priors:
+            means = self.estimate(rows.points, unsure=None)[0]
+            return means[np.arange(len(rows.arms)), rows.arms] + self.offset * rows.past
+        level = (rows.weights @ rows.rewards + 0.5) / (rows.weights.sum() + 1)
+        return np.full(len(rows.arms), np.log(level / (1 - level)) if self.logistic else level)
+
     def _linearised(self, rows: Rows, fitted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each row's precision and target, for one step of Newton's method."""
         if self.logistic:
             chances = expit(fitted)
             curvatures = np.maximum(chances * (1 - chances), np.abs(rows.rewards - chances) / 8) + 1e-9  # no wild steps
-            return rows.weights * curvatures, fitted + (rows.rewards - chances) / curvatures
+            return rows.weights * curvatures, fitted - rows.offsets + (rows.rewards - chances) / curvatures
         squares = np.bincount(rows.arms, rows.weights * (rows.rewards - fitted) ** 2, self._n_arms)
         counts = np.bincount(rows.arms, rows.weights, self._n_arms)
         noise = (squares.sum() + 1) / (max(counts.sum() - self._freedom, counts.sum() / 4) + 2)
         usual = squares.sum() / counts.sum() + 1e-12
         return rows.weights / (noise * (squares / usual + 30) / (counts + 30))[rows.arms], rows.rewards
-
-    _freedom = 0.0
 
     def _updated(self, priors: np.ndarray, groups: np.ndarray, posterior: Posterior, grams: np.ndarray) -> np.ndarray:
         (effects, inverses, coupling), n_arms = posterior, self._n_arms

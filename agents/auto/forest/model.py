@@ -23,45 +23,22 @@ class Forest:
         self.noise = 0.5  # the share of the rewards' variance that no model foretells
 
     def fit(self, rows: Rows) -> None:
-        trees = self.trees
-        rows, n_arms, rng = reduced(rows, MAX_ROWS), self._layout.n_arms, self._rng
-        n, self._level = len(rows.arms), np.average(rows.rewards, weights=rows.weights)
-        self._scale = np.sqrt(np.average((rows.rewards - self._level) ** 2, weights=rows.weights))
-        outcomes = np.column_stack(
-            [rows.arms, rows.weights / max(rows.weights.mean(), 1), (rows.rewards - self._level) / self._scale]
-        )
-        columns = np.ascontiguousarray(rows.points.T)
+        rows, n_arms = reduced(rows, MAX_ROWS), self._layout.n_arms
+        self._level, self._scale = np.average(rows.rewards, weights=rows.weights), np.sqrt(rows.variance())
+        weights, rewards = rows.weights / max(rows.weights.mean(), 1), (rows.rewards - self._level) / self._scale
+        outcomes, columns = np.column_stack([rows.arms, weights, rewards]), np.ascontiguousarray(rows.points.T)
         axes = np.flatnonzero(np.ptp(columns, axis=1) > 0)
         caution = CAUTION * (0.3 + 2 * self.noise / (1.05 - min(self.noise, 1)))
-        settings = (
-            self.together,
-            float(caution),
-            float(LEAST_GAIN * (0.05 + self.noise)),
-            float(TRIES * bool(len(axes))),
-        )
-        room = min(2 * n, _MAX_VALUES // (trees * n_arms))
-        nodes, values = np.zeros((trees, room), NODE), np.zeros((trees, room, 2 * n_arms))
-        tallies, sample, draws, sizes = (
-            np.zeros((7, n_arms)),
-            np.zeros((5, 2 * SAMPLED + 2)),
-            rng.random(2 * _DRAWS),
-            [],
-        )
-        for tree in range(trees):
-            order = np.arange(n)
-            state = nodes[tree], values[tree], tallies, sample
-            sizes.append(
-                grow(
-                    columns,
-                    outcomes,
-                    order,
-                    draws[677 * tree % _DRAWS :][:_DRAWS],
-                    axes,
-                    self._stretches,
-                    settings,
-                    *state,
-                )
-            )
+        tries = TRIES if len(axes) else 0
+        settings = self.together, float(caution), float(LEAST_GAIN * (0.05 + self.noise)), float(tries)
+        room = min(2 * len(rewards), _MAX_VALUES // (self.trees * n_arms))
+        nodes, values = np.zeros((self.trees, room), NODE), np.zeros((self.trees, room, 2 * n_arms))
+        scratch = np.zeros((7, n_arms)), np.zeros((5, 2 * SAMPLED + 2))
+        all_draws, sizes = self._rng.random(2 * _DRAWS), []
+        for tree in range(self.trees):
+            order, draws = np.arange(len(rewards)), all_draws[677 * tree % _DRAWS :][:_DRAWS]
+            grown = nodes[tree], values[tree]
+            sizes.append(grow(columns, outcomes, order, draws, axes, self._stretches, settings, *grown, *scratch))
         self._nodes, self._values = nodes[:, : max(sizes)].copy(), values[:, : max(sizes)].copy()
         visits = float((self._nodes["end"] - self._nodes["first"]).sum())
         self.work = 10 * visits + TRIES * (40 + 6 * n_arms) * sum(sizes) + 1e6  # about how many nanoseconds that took

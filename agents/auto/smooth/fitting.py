@@ -37,9 +37,7 @@ class Fitted:
         self, rows: Rows, n_arms: int, tabular: bool, previous: "Fitted | None", rng: np.random.Generator
     ) -> None:
         self._tabular = tabular
-        self._spread = float(
-            np.average((rows.rewards - np.average(rows.rewards, weights=rows.weights)) ** 2, weights=rows.weights)
-        )
+        self._spread = rows.variance()
         guess = previous.noise if previous else self._spread / 2
         guess = float(np.clip(guess, 1e-4 * self._spread, self._spread))
         points = rows.points[spread_out(len(rows.points), _CANDIDATE_POINTS)]

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from agents.auto.rows import Layout, Rows, spread_out
+from agents.auto.rows import Layout, Rows
 from agents.auto.smooth.fitting import Fitted
-from agents.auto.smooth.rounds import tally_all
+from agents.auto.smooth.rounds import learn_all, tally_all
 
 
 class Smooth:
@@ -30,6 +30,13 @@ class Smooth:
     def fit_arm(self, arm: int, rows: Rows) -> None:
         self.fitted.fit_arm(arm, self._of_arm(arm, rows))
 
+    def learn_batch(self, rows: Rows) -> None:
+        """As in a round, but for rows whose arms are given."""
+        learn_all(self.own(rows.points), rows.arms, rows.rewards, self.fitted.model, self.fitted.scratch)
+
+    def due_arms(self) -> list[int]:
+        return np.flatnonzero(self.fitted.model.fits["patience"] <= 0).tolist()
+
     def absorb(self, rows: Rows) -> None:
         """Let the tiles take in a few more rows, which is cheaper than a fit."""
         self.fitted.scratch.point[0] = np.nan
@@ -43,9 +50,8 @@ class Smooth:
         return self.fitted.estimate(self.own(points), unsure is not None)
 
     def _of_arm(self, arm: int, rows: Rows) -> Rows:
-        """A past that counts for little is thinned, to save time. An arm with no row gets a stand-in."""
-        past, recent = (np.flatnonzero((rows.arms == arm) & (rows.past == each)) for each in (True, False))
-        kept = rows.at(past[spread_out(len(past), max(1000, int(10 * rows.weights[past].sum())))])
-        own = Rows.joined(kept._replace(weights=kept.weights * len(past) / max(len(kept.arms), 1)), rows.at(recent))
-        own = own if len(own.arms) else self._stand_in._replace(arms=np.array([arm]))
+        """An arm with no row gets a stand-in."""
+        own = rows.at(np.flatnonzero(rows.arms == arm))
+        if not len(own.arms):
+            own = self._stand_in._replace(arms=np.array([arm]))
         return own._replace(points=self.own(own.points))

@@ -10,7 +10,7 @@ from agents.auto.smooth.rounds import fill_all_features
 JITTER = 1e-5
 RATIO_OPTIMISM = 0.5  # in posterior standard deviations
 _LOG_RATIOS = np.linspace(-9, 9, 55)  # of the signal's variance to the noise's
-_PRIOR_ROWS = 3  # how many rows the guess at the noise is worth
+_PRIOR_ROWS = 50  # how many rows the guess at the noise is worth; with few, an arm that has not paid yet seems sure
 _CHUNK = 512
 
 

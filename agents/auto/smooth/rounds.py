@@ -233,15 +233,29 @@ def learn(x: np.ndarray, arm: int, reward: float, model: Model, scratch: Scratch
 
 
 @compiled
+def learn_all(points: np.ndarray, arms: np.ndarray, rewards: np.ndarray, model: Model, scratch: Scratch) -> None:
+    for t in range(len(points)):
+        learn(points[t], arms[t], rewards[t], model, scratch)
+
+
+@compiled
 def learn_alone(
-    x: np.ndarray, arm: int, reward: float, table: np.ndarray, n: int, model: Model, scratch: Scratch
+    x: np.ndarray,
+    arm: int,
+    reward: float,
+    n: int,
+    points: np.ndarray,
+    outcomes: np.ndarray,
+    model: Model,
+    scratch: Scratch,
 ) -> bool:
-    """`learn`, and fill in row n of the learner's table, where this model's forecast is the mixture's too."""
+    """`learn`, and fill in row n of the History's arrays, where this model's forecast is the mixture's too."""
     foretold, due = learn(x, arm, reward, model, scratch)
-    dim = len(x)
-    for axis in range(dim):
-        table[n, axis] = x[axis]
-    table[n, dim], table[n, dim + 1], table[n, dim + 2], table[n, dim + 5] = arm, reward, foretold, foretold
+    for axis in range(len(x)):
+        points[n, axis] = x[axis]
+    outcome = outcomes[n]
+    outcome["arm"], outcome["reward"], outcome["forecast"] = arm, reward, foretold
+    outcome["by_model"][0] = foretold
     return due
 
 

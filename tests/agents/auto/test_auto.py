@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 import agents
-from agents.auto import agent as auto
+from agents.auto import history
+from agents.auto.sources import sources
 from agents.saving import archive
 from tests.support import FIXTURES, PAPER, act_and_update, random_case
 from tl_bandit_envs import BanditEnv, CustomProblem, SourceData, Task, read_log
@@ -99,13 +100,14 @@ def test_awkward_tasks_give_finite_estimates(case):
 
 
 def test_past_its_row_limit_it_stops_growing_but_still_learns_and_is_saved(monkeypatch, tmp_path):
-    monkeypatch.setattr(auto, "MAX_ROWS", 700)
+    monkeypatch.setattr(history, "MAX_ROUNDS", 700)
+    monkeypatch.setattr(sources, "MAX_ROWS", 700)
     task, contexts, rewards = random_case(0, horizon=3000)
     agent, twin = (agents.AutoTransfer(task, seed=0) for _ in range(2))
     assert np.array_equal(
         agent.play(contexts[:2000], rewards[:2000]), act_and_update(twin, contexts[:2000], rewards[:2000])
     )
-    assert agent._learner.n == 600 and len(agent._learner.past.arms) <= 700
+    assert len(agent._export()["rows"]) < 700 and len(agent._export()["stretches"]) <= 700
     agent.save(tmp_path / "a")
     before = agent.estimate(contexts)[0]
     assert np.array_equal(
@@ -183,3 +185,29 @@ def test_a_file_of_the_first_method_opens_with_all_its_rows(tmp_path):
     assert np.array_equal(agent._export()["rows"], archive.read(path)["state"]["rows"])
     rows = [{"age": 40, "dose": 0.5, "level": level, "smoker": "no", "born": "jan"} for level in ("low", "high")]
     assert agent.predict(agent.task.encoder.encode(rows), deterministic=True)[0].tolist() == [0, 1]
+
+
+def test_a_table_is_read_by_name_in_predict_and_estimate():
+    rng = np.random.default_rng(0)
+    past = pd.DataFrame({"mens": rng.integers(2, size=900), "womens": rng.integers(2, size=900)})
+    past["email"] = rng.choice(["mens", "womens"], 900)
+    past["visit"] = np.where(past.email == "mens", past.mens, past.womens)
+    log = read_log(past, ["mens", "womens"], "email", "visit")
+    agent, rows = agents.AutoTransfer(log.task(99), seed=0), pd.DataFrame({"womens": [0, 1], "mens": [1, 0]})
+    assert agent.predict(rows, deterministic=True)[0].tolist() == [0, 1]
+    assert np.array_equal(agent.estimate(rows), agent.estimate(log.encode(rows)))
+    for one in (rows.iloc[1], {"womens": 1, "mens": 0}):
+        assert agent.estimate(one)[0] == pytest.approx([0, 1], abs=0.05)
+        assert agent.predict(one, deterministic=True)[0].tolist() == 1
+    assert agent.predict(rows[:1])[0].shape == (1,)
+
+
+def test_an_arm_that_has_not_paid_yet_stays_in_doubt():
+    """With 12 arms of which one pays, some arm fails its first 20 pulls by chance."""
+    lost = []
+    for seed in range(2):
+        x = np.random.default_rng(seed).random((1500, 2))
+        labels = (x[:, 0] * 4).astype(int) * 3 + (x[:, 1] * 3).astype(int)
+        arms = agents.AutoTransfer(Task(n_arms=12, horizon=1500, dim=2), seed=seed).play(x, np.eye(12)[labels])
+        lost.append(12 - len(set(arms[arms == labels])))
+    assert lost == [0, 0]

@@ -26,14 +26,17 @@ def test_steady_errors_raise_no_alarm(kind):
     hits = rng.random(40_000) < 0.01
     errors = {"normal": rng.normal(size=40_000), "clicks": hits, "revenue": hits * rng.lognormal(size=40_000)}[kind]
     errors, arms = errors - errors.mean(), rng.integers(3, size=40_000)
-    assert not any(rows_since_change(errors[:n][-12_000:], arms[:n][-12_000:], 3) for n in range(300, 40_000, 256))
+    for joined in (np.zeros(40_000, bool), np.arange(40_000) % 256 > 0):
+        for n in range(512, 40_000, 256):
+            assert not rows_since_change(*(each[:n][-12_288:] for each in (errors, arms, joined)), 3)
 
 
 def test_a_step_in_one_arms_errors_is_placed_where_it_happened():
     rng = np.random.default_rng(0)
     errors, arms = rng.normal(size=6_000), rng.integers(8, size=6_000)
     errors[-800:] += 2 * (arms[-800:] == 5)
-    assert rows_since_change(errors, arms, 8) == pytest.approx(800, abs=60)
+    assert rows_since_change(errors, arms, np.zeros(6_000, bool), 8) == pytest.approx(800, abs=60)
+    assert rows_since_change(errors, arms, np.arange(6_000) % 1_000 > 0, 8) == 1_000  # never inside a batch
 
 
 def test_the_envs_change_has_exact_regret():

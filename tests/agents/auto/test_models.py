@@ -8,7 +8,8 @@ from scipy.linalg import block_diag
 import agents
 from agents.auto.additive.regression import solve
 from agents.auto.forest.kernels import step
-from agents.auto.rows import Rows, bounds, reduced
+from agents.auto.rewards import limits_of
+from agents.auto.rows import Rows, reduced
 from agents.auto.smooth.regression import Basis, Regression
 
 
@@ -37,7 +38,7 @@ def test_a_trees_step_is_the_posterior_mean(together):
 
 def test_thinning_keeps_the_mean_of_rare_rewards():
     rewards = (np.random.default_rng(0).random(50_000) < 0.002) * 1.0
-    rows = reduced(Rows.of(np.zeros((50_000, 1)), np.zeros(50_000), rewards, past=True), 5_000)
+    rows = reduced(Rows.of(np.zeros((50_000, 1)), np.zeros(50_000), rewards), 5_000)
     assert len(rows.arms) <= 5_000 and rows.rewards.sum() == rewards.sum()
     assert np.average(rows.rewards, weights=rows.weights) == pytest.approx(rewards.mean())
 
@@ -46,14 +47,14 @@ def test_thinning_keeps_the_mean_of_rare_rewards():
 def test_a_far_reward_is_believed_once_its_arm_shows_it_twice(far, believed):
     rewards = np.random.default_rng(0).normal(size=200)
     rewards[far] = 999
-    assert (bounds(Rows.of(np.zeros((200, 1)), np.arange(200) % 2, rewards, past=True), 2)[1] > 999) == believed
+    assert (limits_of(Rows.of(np.zeros((200, 1)), np.arange(200) % 2, rewards), 2).high > 999) == believed
 
 
 def test_with_a_centre_on_every_row_the_smooth_model_is_a_gaussian_process():
     rng = np.random.default_rng(0)
     x, y = rng.random((12, 2)), rng.normal(size=12)
     basis = Basis(np.array([3.0, 2.0]), x)
-    regression = Regression(basis, Rows.of(x, np.zeros(12), y, past=False), noise_guess=1)
+    regression = Regression(basis, Rows.of(x, np.zeros(12), y), noise_guess=1)
     posterior = regression.posterior(0)
     kernel = np.exp(posterior.log_ratio) / (1 + (((x[:, None] - x) * [3, 2]) ** 2).sum(axis=2)) ** 2 + 1e6
     smoother = kernel @ np.linalg.inv(kernel + np.eye(12))

@@ -64,8 +64,19 @@ def test_format_2_opens_whole(tmp_path):
         auto, grid = (agents.load(files.extract(each, tmp_path)) for each in ("auto", "thompson"))
     assert auto.task.arm_names == grid.task.arm_names == ["A", "B", "C"] and auto.task.categories == {0: 3}
     assert (auto.changes, auto._learnt.tolist()) == (expected["changes"], [1, 2])
-    assert auto.decide(expected["rows"]).names == expected["auto"]
+    assert auto.decide(expected["rows"], seed=0).names == expected["auto"]
+    state = archive.read(tmp_path / "auto")["state"]
+    assert len(auto._known_rows()) == len(state["past"]) + len(state["rows"])
     assert grid.decide(expected["rows"]).probabilities == pytest.approx(np.array(expected["thompson"]))
+
+
+def test_format_3_opens_whole(tmp_path):
+    with zipfile.ZipFile(FIXTURES / "formats" / "agents-3.zip") as files:
+        expected, auto = json.loads(files.read("expected.json")), agents.load(files.extract("auto", tmp_path))
+    assert list(auto.trust_by_site) == ["north", "south"] and auto.changes == expected["changes"]
+    assert (len(auto._known_rows()), len(auto._export()["waiting"])) == (expected["known"], expected["waiting"])
+    assert auto.task.encoder.encode(expected["rows"]).tolist() == expected["encoded"]
+    assert auto.predict(expected["rows"], deterministic=True)[0].tolist() == expected["arms"]
 
 
 def test_a_cut_or_altered_file_is_refused(tmp_path):

@@ -1,0 +1,67 @@
+"""What kind of rewards these are: which are believable, and whether most are one value."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.auto.rows import Rows, commonest, spread_out
+
+WILD = 3  # times as far out as any arm's second most extreme reward
+RARE = 0.15  # rewards are rare if a smaller share of the rows paid more than the least
+_ROWS_TO_TELL = 20  # of the target, before its rewards' values are compared with the sources'
+
+
+class Limits(NamedTuple):
+    """The range of believable rewards, and the arms that have once paid more."""
+
+    low: float
+    high: float
+    promising: np.ndarray
+
+    def reined_in(self, rows: Rows) -> Rows:
+        return rows._replace(rewards=rows.rewards.clip(self.low + rows.offsets, self.high + rows.offsets))
+
+
+class Kind(NamedTuple):
+    limits: Limits
+    rare: bool
+    unusual: float  # the share of the rewards that are not the commonest, if most are one value; otherwise 1
+
+    @classmethod
+    def of(cls, rows: Rows, n_arms: int) -> "Kind":
+        usual = commonest(rows.rewards)
+        unusual = 1.0 if usual is None else float(np.mean(rows.rewards != usual))
+        return cls(limits_of(rows, n_arms), are_rare(rows.rewards), unusual)
+
+
+def limits_of(rows: Rows, n_arms: int) -> Limits:
+    """A far value that no arm shows twice is not believed in full."""
+    unlimited = Limits(-np.inf, np.inf, np.zeros(n_arms, bool))
+    if len(rows.arms) <= 10 * n_arms:
+        return unlimited
+    rewards = rows.rewards - rows.offsets
+    middle = float(np.median(rewards[spread_out(len(rewards), 2_000)]))
+    distances = np.abs(rewards - middle)
+    farthest = np.argpartition(distances, len(distances) - n_arms - 1)[-n_arms - 1 :]
+    farthest = farthest[np.argsort(-distances[farthest])]
+    again = np.delete(farthest, np.unique(rows.arms[farthest], return_index=True)[1])[0]
+    if rows.rewards[again] == commonest(rows.rewards) or not distances[again]:
+        return unlimited
+    low, high = middle - WILD * distances[again], middle + WILD * distances[again]
+    return Limits(low, high, np.bincount(rows.arms[rewards > high], minlength=n_arms) > 0)
+
+
+def usual_reward(rows: Rows) -> float | None:
+    """The reward that stands for "nothing happened": the lower of two values, or one that most rows have."""
+    low, high = rows.rewards.min(), rows.rewards.max()
+    if ((rows.rewards == low) | (rows.rewards == high)).all():
+        return float(low)
+    usual, own = commonest(rows.rewards), rows.rewards[~rows.past]
+    if len(own) >= _ROWS_TO_TELL and usual not in own:  # the sources count from another zero
+        return None
+    return usual
+
+
+def are_rare(rewards: np.ndarray) -> bool:
+    """Whether nearly all rows paid the least, as with clicks or revenue."""
+    return bool(len(rewards)) and bool(np.mean(rewards > rewards.min()) < RARE)

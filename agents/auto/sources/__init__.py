@@ -1,0 +1,1 @@
+"""Everything that is not today's target: each site of the log, and each stretch before a change."""

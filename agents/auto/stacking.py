@@ -1,0 +1,44 @@
+"""How much each model counts, by how well it foretold rewards that it had not seen (stacking; Wolpert, 1992)."""
+
+import itertools
+import math
+
+import numpy as np
+
+MODELS = SMOOTH, ADDITIVE, FOREST = range(3)
+NAMES = ("smooth", "additive", "forest")
+MAX_RECORD = 8_000
+_GRID = np.array([(a, b, 10 - a - b) for a, b in itertools.product(range(11), repeat=2) if a + b <= 10]) / 10
+_PRIOR = np.log(1 + 27 / (_GRID > 0).sum(axis=1) ** 2)  # fewer models are likelier
+
+
+class Stacking:
+    def __init__(self) -> None:
+        self.errors = np.empty((0, 3))  # each model's on the latest rows; NaN where it slept
+        self.head_starts = np.zeros(3)  # in log odds
+        self.weights = np.zeros(3)
+        self.noise = math.nan  # the mixture's mean squared error, with newer rows counting more
+        self.plain_noise = math.nan  # the same with all rows alike
+
+    def record(self, errors: np.ndarray) -> None:
+        self.errors = np.concatenate([self.errors, errors])[-MAX_RECORD:]
+
+    def keep_latest(self, rows: int) -> None:
+        self.errors = self.errors[max(len(self.errors) - rows, 0) :].copy()
+
+    def weigh(self, awake: list[int]) -> None:
+        """The posterior mean over a grid of weights for the models that are awake."""
+        allowed = (np.delete(_GRID, awake, axis=1) == 0).all(axis=1)
+        grid, beliefs = _GRID[allowed][:, awake], (_PRIOR + _GRID @ self.head_starts)[allowed]
+        complete = ~np.isnan(self.errors[:, awake]).any(axis=1)
+        self.errors = self.errors[complete]
+        errors = self.errors[:, awake]
+        if len(errors) >= 2:
+            newness = np.linspace(0, 1, len(errors) + 1)[1:]
+            losses = ((grid @ ((errors.T * newness) @ errors)) * grid).sum(axis=1) / newness.sum() + 1e-300
+            self.noise = float(losses.min())
+            self.plain_noise = float(np.mean((errors @ grid[losses.argmin()]) ** 2))
+            beliefs = beliefs - newness.sum() / 2 * np.log(losses)
+        chances = np.exp(beliefs - beliefs.max())
+        self.weights = np.zeros(3)
+        self.weights[awake] = chances @ grid / chances.sum()

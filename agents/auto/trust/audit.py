@@ -1,0 +1,99 @@
+"""The audit: the target's rewards weigh the hypotheses, and each source's standing follows from them."""
+
+import numpy as np
+
+from agents.auto.history import History
+from agents.auto.rows import Rows
+from agents.auto.sources.sources import Sources, Standing, as_trusted
+from agents.auto.trust.doubt import Doubt, doubt_from
+from agents.auto.trust.hypotheses import Posterior, kinship, posterior_of
+from agents.auto.trust.promise import Promise
+
+WORTH = 10.0  # about how many independent things a source says of an arm
+UNUSUAL_ERROR = 2.0  # times the usual variance of a forecast; a round whose forecast is less sure counts less
+MOVED_WEIGHT = 0.5  # the share of what is known that must change hands, for the models to be fitted again
+MOVED_OFFSET = 0.3  # the same for the offsets, in units of the noise
+NEW_ROWS, FIRST_ROWS = 1_000, 5_000  # the most that an audit takes in, once it has had the first rows whole
+
+
+class Evidence:
+    """The target's rows so far, as the forecaster sketches them."""
+
+    def __init__(self, promise: Promise) -> None:
+        self._promise, self._rounds = promise, 0
+        self._parts: list[Rows] = []
+        self._errors = 0.0
+
+    def add(self, history: History) -> tuple[Rows, float]:
+        """Take in the new rounds. Gives all the rows, and the mean variance of their forecasts."""
+        new = history.rows(self._rounds).thinned(max(NEW_ROWS, FIRST_ROWS - self._rounds))
+        errors = self._promise.forecaster.errors(new) + 1e-300
+        weights = np.minimum(1, UNUSUAL_ERROR * self._promise.usual_error / errors)
+        self._parts.append(self._promise.forecaster.sketched(new)._replace(weights=weights))
+        self._rounds, self._errors = history.n, self._errors + weights @ errors
+        rows = Rows.joined(*self._parts)
+        return rows, self._errors / max(len(rows.arms), 1)
+
+
+class Trust:
+    """How the sources stand. With no promise, they have no rows to learn from.
+
+    Attributes:
+        advice: the standing by the latest audit.
+        standing: the one that the models were fitted under.
+        rows: the sources', under that standing. `known` is their weight, and `counts` their number for each arm.
+        doubt: what the models may have wrong on that account.
+    """
+
+    def __init__(self, sources: Sources, promise: Promise | None, n_arms: int) -> None:
+        self.sources, self.promise = sources, promise
+        self.counts = np.bincount(sources.rows.arms, minlength=n_arms)
+        self.doubt = Doubt.none(n_arms)
+        if promise:
+            self.advice, self._evidence = promise.standing, Evidence(promise)
+        else:
+            self.advice = Standing(np.zeros(sources.number), np.zeros((sources.number, n_arms)))
+
+    def audit(self, history: History) -> None:
+        """Until the target has paid, the sources stand as they did."""
+        if self.promise:
+            self._posterior = posterior_of(self.promise, self.sources, *self._evidence.add(history))
+            if history.n:
+                self.advice = standing_from(self._posterior, self.promise)
+
+    def weights_moved(self, n: int) -> bool:
+        sizes, old, new = self.sources.sizes, self.standing.weights, self.advice.weights
+        return bool(sizes @ np.abs(new - old) > MOVED_WEIGHT * (sizes @ np.minimum(old, new) + n + 10))
+
+    def offsets_moved(self, n: int) -> bool:
+        if not self.promise:
+            return False
+        moves = (self.advice.offsets - self.standing.offsets) / self.promise.forecaster.unit
+        return bool(np.sum(self.known_by_arm * moves**2) > MOVED_OFFSET**2 * (self.known + n + 10))
+
+    def adopt(self) -> None:
+        self.standing = self.advice
+        self.rows = rows = as_trusted(self.sources.rows, self.standing)
+        self.known_by_arm = np.zeros(self.standing.offsets.shape)
+        np.add.at(self.known_by_arm, (rows.sources, rows.arms), rows.weights)
+
+    @property
+    def known(self) -> float:
+        return float(self.known_by_arm.sum())
+
+    def reckon_doubt(self, pulls: np.ndarray, favoured: np.ndarray) -> None:
+        if self.promise:
+            self.doubt = doubt_from(self._posterior, self.promise, self.standing, self.known_by_arm, pulls, favoured)
+
+
+def standing_from(posterior: Posterior, promise: Promise) -> Standing:
+    """A source gets the median of the weights that the hypotheses give it, and the mean of the offsets.
+
+    However long it is, a source at distance D is worth about WORTH / D rows of each arm, and less as its kinship fades.
+    """
+    n_arms, deserved = len(promise.features), []
+    for like, own in zip(promise.likenesses, posterior.distances, strict=True):
+        distances = own[:, None] + like.distances
+        deserved.append(like.weights * kinship(distances, like) ** 2 / (1 + like.sizes * distances / (WORTH * n_arms)))
+    weights = posterior.median(np.array(deserved))
+    return Standing(weights, (promise.levels - posterior.mean(posterior.levels)) * promise.forecaster.unit)

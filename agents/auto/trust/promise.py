@@ -1,0 +1,124 @@
+"""What the sources promise before the target is seen: the models fitted to them all, and how each camp differs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.auto.mixture import Mixture
+from agents.auto.rewards import limits_of
+from agents.auto.rows import Layout, Rows, reduced
+from agents.auto.sources.sources import Sources, as_trusted
+from agents.auto.trust.camps import Camp, Grouping
+from agents.auto.trust.first_standing import first_standing
+from agents.auto.trust.forecaster import ADVANTAGE, LEAST_SIGNAL, SAMPLE, SHARED, Forecaster
+from agents.auto.trust.sketch import Sketch, Tallies, source_offsets
+
+TOGETHER = 0.3  # the prior chance that the target is like all the sources together, where there are several camps
+MISCALIBRATION = 0.05  # what is left of the prior variance of an effect that the sources' own rows cannot show
+_SKETCHED_ROWS = 20_000  # for each of the first three sources
+
+
+class Likeness(NamedTuple):
+    """One thing that the target may be like: a camp, or all the sources as they stand."""
+
+    chance: float
+    sketch: Sketch
+    signal: float  # the variance of its means
+    advantage: float  # the variance between its arms
+    scatter: float  # the variance of an arm's level between its sources
+    weights: np.ndarray  # (S,) the most that each source could then count
+    distances: np.ndarray  # (S,) each source's from it
+    sizes: np.ndarray  # (S,) the rows that are at that distance together
+
+
+class Promise:
+    """It never changes. Levels and distances are in units of the noise.
+
+    Attributes:
+        standing: the sources', under which the forecaster's models were fitted.
+        features: (K, n, P) for every arm of a sample of the sources' people.
+        usual_error: the mean variance of a forecast for a source's row.
+        levels: (S, K) how much more than the forecasts each source pays for each arm.
+    """
+
+    def __init__(self, sources: Sources, layout: Layout, seed: int) -> None:
+        rows, n_arms = sources.rows, layout.n_arms
+        self.standing = sources.standing or first_standing(rows, layout, sources.number)
+        trusted = as_trusted(rows, self.standing)
+        limits, mixture = limits_of(trusted, n_arms), Mixture(layout, seed)
+        trusted = limits.reined_in(trusted)
+        mixture.contest(trusted)
+        self.forecaster = forecaster = Forecaster(mixture, trusted, layout)
+        self.features = forecaster.every_arm(rows.thinned(SAMPLE).points)
+        self.usual_error = float(forecaster.errors(trusted.thinned(SAMPLE)).mean())
+
+        sample = reduced(rows, _SKETCHED_ROWS * min(sources.number, 3))
+        sample = sample._replace(
+            offsets=self.standing.offsets[sample.sources, sample.arms],
+            weights=sample.weights * len(sample.arms) / len(rows.arms),  # a thinned row is no surer for its weight
+        )
+        sample, variances = (
+            forecaster.sketched(limits.reined_in(sample).shifted()),
+            forecaster.signal * forecaster.shares,
+        )
+        # A forecast has seen its own row's reward, so here it would seem to foretell what is left of it.
+        sample.points[:, [ADVANTAGE, SHARED]] = 0
+        variances[[ADVANTAGE, SHARED]] *= MISCALIBRATION
+        offsets = source_offsets(self._as_they_stand(sample), variances, sources.number, n_arms)
+        sample = sample._replace(rewards=sample.rewards - offsets[sample.sources])
+        camps = Grouping(sample, variances, sources.number, n_arms).camps()
+        self.levels = self.standing.offsets / forecaster.unit + offsets[:, None]
+        for camp in camps:
+            self.levels[camp.members] += self.levels_of(camp.sketch.effects)
+        self.likenesses = self._likenesses(sample, variances, camps, sources.sizes)
+
+    @classmethod
+    def of(cls, sources: Sources, layout: Layout, seed: int) -> "Promise | None":
+        """None if there are no sources, or their rewards are all equal."""
+        rewards = sources.rows.rewards
+        return cls(sources, layout, seed) if len(rewards) and np.ptp(rewards) else None
+
+    def levels_of(self, effects: np.ndarray) -> np.ndarray:
+        """What (..., K, P) effects add to each arm's mean."""
+        return np.sum(effects * self.features.mean(axis=1), axis=-1)
+
+    def _as_they_stand(self, rows: Rows) -> Rows:
+        return rows._replace(weights=rows.weights * self.standing.weights[rows.sources])
+
+    def _likenesses(self, rows: Rows, variances: np.ndarray, camps: list[Camp], sizes: np.ndarray) -> list[Likeness]:
+        """First all the sources together, and then each camp if there are several."""
+        weights, weighed, n_sources = self.standing.weights, self._as_they_stand(rows), len(sizes)
+        sketch = Sketch.of(Tallies.of(weighed, len(self.features)), variances)
+        of_sources = weights, np.zeros(n_sources), np.full(n_sources, sizes @ weights)
+        found = [Likeness(TOGETHER, sketch, *self._variances(sketch), _scatter(weighed, sketch), *of_sources)]
+        if len(camps) == 1:
+            return found
+        members = np.array([camp.members for camp in camps])
+        camp_of = members.argmax(axis=0)
+        for camp, distances in zip(camps, self._distances(camps), strict=True):
+            chance = (1 - TOGETHER) * camp.members.sum() / members.sum()
+            scatter = _scatter(rows.at(np.flatnonzero(camp.members[rows.sources])), camp.sketch)
+            of_sources = np.ones(n_sources), distances[camp_of], (members @ sizes)[camp_of]
+            found.append(Likeness(chance, camp.sketch, *self._variances(camp.sketch), scatter, *of_sources))
+        return found
+
+    def _variances(self, sketch: Sketch) -> tuple[float, float]:
+        means = np.einsum("knp,kp->kn", self.features, sketch.effects + self.forecaster.forecast)
+        return max(means.var(), LEAST_SIGNAL), max(means.var(axis=0, ddof=1).mean(), LEAST_SIGNAL / 5)
+
+    def _distances(self, camps: list[Camp]) -> np.ndarray:
+        """Between each two camps, the expected squared difference, apart from the arms' levels."""
+        centred = self.features - self.features.mean(axis=1, keepdims=True)
+        spread = centred.transpose(0, 2, 1) @ centred / np.prod(centred.shape[:2])
+        effects = np.array([camp.sketch.effects for camp in camps])
+        products = np.einsum("akp,kpq,bkq->ab", effects, spread, effects, optimize=True)
+        squares = products.diagonal() + [np.sum(camp.sketch.covariances * spread) for camp in camps]
+        return (squares[:, None] + squares - 2 * products).clip(0) * (1 - np.eye(len(camps)))
+
+
+def _scatter(rows: Rows, sketch: Sketch) -> float:
+    """By the method of moments: how far the mean residual of a source and an arm strays beyond chance."""
+    cells = np.unique(rows.sources * len(sketch.effects) + rows.arms, return_inverse=True)[1]
+    pulls, counts = rows.weights * sketch.residuals(rows), np.bincount(cells, rows.weights) + 1e-300
+    beyond = (np.bincount(cells, pulls) ** 2 - np.bincount(cells, pulls**2)) / counts
+    return max(float(beyond.sum() / counts.sum()), 0.0)

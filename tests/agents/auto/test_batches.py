@@ -1,0 +1,110 @@
+"""The rows of one `update_many` happen at one time."""
+
+import copy
+
+import numpy as np
+import pytest
+
+import agents
+from agents.auto.schedule import Schedule, patience_for
+from tl_bandit_envs import SourceData, Task
+
+RATES = np.array([0.05, 0.15])
+
+
+def week(rng, n=2_000, rates=RATES):
+    arms = rng.integers(2, size=n)
+    return rng.integers(9, size=(n, 3)) / 8, arms, (rng.random(n) < rates[arms]) * 1.0
+
+
+def trained(rng):
+    return agents.AutoTransfer(Task(n_arms=2, horizon=50_000, dim=3, source=SourceData(*week(rng))), seed=0)
+
+
+def same(one, other, contexts):
+    return np.array_equal(one.estimate(contexts), other.estimate(contexts)) and one.changes == other.changes
+
+
+@pytest.mark.parametrize("size", [60, 2_000])
+def test_the_order_of_a_batch_changes_nothing(size):
+    rng = np.random.default_rng(0)
+    shuffled, ordered = trained(rng), trained(np.random.default_rng(0))
+    for _ in range(3):
+        rows = week(rng, size)
+        shuffled.update_many(*rows)
+        ordered.update_many(*(each[rows[2].argsort()] for each in rows))
+    assert same(shuffled, ordered, rows[0]) and not ordered.changes
+
+
+def test_a_change_between_batches_is_placed_at_their_border():
+    rng = np.random.default_rng(0)
+    agent = trained(rng)
+    for rates in (RATES, RATES, RATES[::-1] * 2):
+        agent.update_many(*week(rng, rates=rates))
+    assert agent.changes == [4_000]
+    assert agent.estimate(week(rng)[0])[0].mean(axis=0) == pytest.approx([0.3, 0.1], abs=0.04)
+
+
+@pytest.mark.parametrize(("first", "lacking"), [(1, "failures"), (0, "successes")])
+def test_one_kind_of_reward_waits_for_the_rest_also_in_a_file(first, lacking, tmp_path):
+    rng = np.random.default_rng(0)
+    split = trained(rng)
+    whole, before, rows = copy.deepcopy(split), copy.deepcopy(split), week(rng)
+    whole.update_many(*rows)
+    with pytest.warns(UserWarning, match=f"far too few {lacking}"):
+        split.update_many(*(each[rows[2] == first] for each in rows))
+    assert same(split, before, rows[0])
+    split.save(tmp_path / "a")
+    (split := agents.load(tmp_path / "a")).update_many(*(each[rows[2] != first] for each in rows))
+    assert same(split, whole, rows[0])
+
+
+def test_failures_that_come_one_by_one_are_no_change():
+    rng = np.random.default_rng(0)
+    agent, (x, arms, clicks) = trained(rng), week(rng, 600)
+    agent.update_many(*week(rng))
+    with pytest.warns(UserWarning, match="too few failures"):
+        agent.update_many(x[clicks == 1], arms[clicks == 1], clicks[clicks == 1])
+    for row in np.flatnonzero(clicks == 0):
+        agent.update(x[row], int(arms[row]), 0.0)
+    assert not agent.changes and len(agent._export()["rows"]) == 2_600
+
+
+def test_rewards_that_stop_or_are_in_another_coding_do_not_wait_for_ever():
+    rng = np.random.default_rng(0)
+    stopped, (x, arms, clicks) = trained(rng), week(rng)
+    recoded = copy.deepcopy(stopped)
+    with pytest.warns(UserWarning, match="too few successes"):
+        stopped.update_many(x, arms, 0 * clicks)
+    stopped.update_many(x, arms, 0 * clicks)
+    recoded.update_many(x, arms, clicks + 1)
+    assert stopped.estimate(x)[0].mean() < 0.03 and recoded.estimate(x)[0].mean() == pytest.approx(1.1, abs=0.05)
+
+
+def test_after_any_run_of_rounds_and_batches_a_loaded_agent_goes_on_the_same(tmp_path):
+    rng = np.random.default_rng(1)
+    agent, rates = trained(rng), RATES
+    for step in ("batch", 30, "rounds", 2, 1, "arm", 40, "batch", "change", "batch", "rounds", 25):
+        if step == "rounds":
+            agent.play(week(rng, 70)[0], rng.random((70, agent.task.n_arms)) < 0.1)
+        elif step == "arm":
+            agent.add_arm()
+        elif step == "change":
+            rates = np.array([0.5, 0.1])
+        else:
+            agent.update_many(*week(rng, 700 if step == "batch" else step, rates))
+    agent.save(tmp_path / "a")
+    again, x, rewards = agents.load(tmp_path / "a"), week(rng, 200)[0], rng.random((200, 3)) < 0.2
+    assert agent.changes and same(agent, again, x)
+    assert np.array_equal(agent.play(x, rewards), again.play(x, rewards))
+
+
+def test_the_schedule_keeps_the_times_that_the_manual_gives():
+    schedule = Schedule(0, 5_000, auditing=True)
+    audits = [n for n in range(3_000) if schedule.take_audit(n)]
+    assert audits[:5] == [3, 7, 12, 18, 25] and audits[-3:] == [1_092, 1_641, 2_465]
+    assert [n for n in range(200) if schedule.take_scan(n)] == [0, 64, 128, 192]
+    assert [known for known in range(5_000, 10_000) if schedule.take_refresh(known)] == [6_251, 7_814, 9_768]
+    assert (schedule.contest_due(9_999), schedule.contest_due(10_000)) == (False, True)
+    assert [schedule.take_batch(200) for _ in range(3)] == [False, False, True]
+    assert [patience_for(work, 1, 100) for work in (1, 8e7, 1e12)] == pytest.approx([1.5, 10, 30])
