@@ -126,7 +126,8 @@ class Learner:
         trust, n = self.trust, self.history.n
         reweighed = audited and trust.weights_moved(n)
         if self.mixture.awake:
-            due = reweighed or (audited and trust.offsets_moved(n)) or self.schedule.contest_due(self._known)
+            moved = reweighed or (audited and trust.offsets_moved(n))
+            due = (moved and self.schedule.take_move(n)) or self.schedule.contest_due(self._known)
         else:
             due = first_fit_due(self.history, FIRST_PULLS)
         if due:

@@ -13,6 +13,7 @@ MOST_UNCHECKED = 256  # rounds
 ON_TRIAL_UNCHECKED = 8  # the same while an arm is on trial
 SCANNED_EVERY = 64
 AUDIT_GROWTH, LATE_AUDIT_GROWTH, EARLY_ROUNDS = 1.2, 1.5, 1_000
+MOVE_GROWTH, MOVE_ROUNDS = 2, 20
 STALE_GROWTH = 1.25
 CONTEST_GROWTH = 2.0
 AFRESH_SHARE, AFRESH_ROWS = 0.1, 100  # batches that add this much are learnt by starting afresh
@@ -23,7 +24,7 @@ WORK = 8e9  # nanoseconds; a fit that took this long would wait for the rows to 
 class Schedule:
     def __init__(self, n: int, known: float, *, auditing: bool) -> None:
         """It begins just after an audit and a contest."""
-        self.started = self.next_check = self._next_scan = n
+        self.started = self.next_check = self._next_scan = self._next_move = n
         self._next_audit = _audit_after(n) if auditing else math.inf
         self._contested = self._refreshed = known
         self._batch_rows_left = max(AFRESH_SHARE * known, AFRESH_ROWS)
@@ -51,6 +52,13 @@ class Schedule:
         if known <= STALE_GROWTH * self._refreshed:
             return False
         self._refreshed = known
+        return True
+
+    def take_move(self, n: int) -> bool:
+        """Whether the models may now be fitted to a new standing of the sources, which is dear."""
+        if n < self._next_move:
+            return False
+        self._next_move = MOVE_GROWTH * n + MOVE_ROUNDS
         return True
 
     def take_batch(self, rows: int) -> bool:

@@ -10,6 +10,7 @@ from agents.auto.trust.hypotheses import Posterior, kinship, posterior_of
 from agents.auto.trust.promise import Promise
 
 WORTH = 10.0  # about how many independent things a source says of an arm
+PLAUSIBLE = 0.35  # a weight is plausible between this quantile and its mirror; without that slack it would flicker
 UNUSUAL_ERROR = 2.0  # times the usual variance of a forecast; a round whose forecast is less sure counts less
 MOVED_WEIGHT = 0.5  # the share of what is known that must change hands, for the models to be fitted again
 MOVED_OFFSET = 0.3  # the same for the offsets, in units of the noise
@@ -59,7 +60,7 @@ class Trust:
         if self.promise:
             self._posterior = posterior_of(self.promise, self.sources, *self._evidence.add(history))
             if history.n:
-                self.advice = standing_from(self._posterior, self.promise)
+                self.advice = standing_from(self._posterior, self.promise, self.advice)
 
     def weights_moved(self, n: int) -> bool:
         sizes, old, new = self.sources.sizes, self.standing.weights, self.advice.weights
@@ -86,8 +87,8 @@ class Trust:
             self.doubt = doubt_from(self._posterior, self.promise, self.standing, self.known_by_arm, pulls, favoured)
 
 
-def standing_from(posterior: Posterior, promise: Promise) -> Standing:
-    """A source gets the median of the weights that the hypotheses give it, and the mean of the offsets.
+def standing_from(posterior: Posterior, promise: Promise, before: Standing) -> Standing:
+    """A source keeps its weight while that is plausible, and otherwise gets the median. Its offsets are the means.
 
     However long it is, a source at distance D is worth about WORTH / D rows of each arm, and less as its kinship fades.
     """
@@ -95,5 +96,6 @@ def standing_from(posterior: Posterior, promise: Promise) -> Standing:
     for like, own in zip(promise.likenesses, posterior.distances, strict=True):
         distances = own[:, None] + like.distances
         deserved.append(like.weights * kinship(distances, like) ** 2 / (1 + like.sizes * distances / (WORTH * n_arms)))
-    weights = posterior.median(np.array(deserved))
+    low, middle, high = (posterior.quantile(np.array(deserved), share) for share in (PLAUSIBLE, 0.5, 1 - PLAUSIBLE))
+    weights = np.where((low <= before.weights) & (before.weights <= high), before.weights, middle)
     return Standing(weights, (promise.levels - posterior.mean(posterior.levels)) * promise.forecaster.unit)

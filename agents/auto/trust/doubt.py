@@ -43,7 +43,7 @@ def doubt_from(
     # What all arms share changes no choice.
     leans -= np.average(leans, weights=parts)
     strays -= np.average(strays, axis=-1, weights=pulls + 1)[..., None]
-    variances = strays**2 + posterior.variances + posterior.median(posterior.distances[..., None])
+    variances = strays**2 + posterior.variances + posterior.quantile(posterior.distances[..., None])
     # What the favourites' own rewards will settle anyway is not worth exploring.
     unsettled = variances / (1 + variances * favoured * max(pulls.sum(), LOOK_AHEAD))
     chances, spreads = as_rare_error(posterior.mean(unsettled), posterior.mean(unsettled**2))

@@ -41,10 +41,10 @@ class Posterior(NamedTuple):
         """Of values that have the axes of `chances`, and then K."""
         return np.tensordot(self.chances, values, 4)
 
-    def median(self, values: np.ndarray) -> np.ndarray:
+    def quantile(self, values: np.ndarray, share: float = 0.5) -> np.ndarray:
         """Of values that have the axes of `distances`, and then one more."""
         values, chances = values.reshape(-1, values.shape[-1]), self.chances.sum(axis=(2, 3)).ravel()
-        places = (chances[values.argsort(axis=0)].cumsum(axis=0) < 0.5).sum(axis=0)
+        places = (chances[values.argsort(axis=0)].cumsum(axis=0) < share).sum(axis=0)
         return np.sort(values, axis=0)[places, np.arange(values.shape[1])]
 
 

@@ -62,7 +62,7 @@ def test_a_hypothesis_has_the_likelihood_and_the_levels_of_one_large_gaussian():
 
 def test_the_median_is_weighted_by_the_chances():
     chances = np.array([0.2, 0.35, 0.45]).reshape(1, 3, 1, 1)
-    assert Posterior(chances, None, None, None).median(np.array([[[1, 9], [2, 7], [3, 8.0]]])).tolist() == [2, 8]
+    assert Posterior(chances, None, None, None).quantile(np.array([[[1, 9], [2, 7], [3, 8.0]]])).tolist() == [2, 8]
 
 
 def test_an_error_that_is_rare_is_found_again_from_its_moments():
