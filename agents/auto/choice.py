@@ -25,7 +25,7 @@ SPREAD = 0.8  # under 1, since a standard error's worth of exploring in every ro
 _MOST, _SURE = 0.7, 0.999
 _BITS = 0x7FFFFFFF
 
-# What is added to an arm's score: always, when the sources are doubted, and whether it is on trial.
+# An arm's score gets its lean always, and with its chance a normal draw of its spread. See Doubt.
 NUDGE = np.dtype([("lean", "f8"), ("chance", "f8"), ("spread", "f8"), ("on_trial", "?")], align=True)
 
 

@@ -42,7 +42,8 @@ class Trust:
     Attributes:
         advice: the standing by the latest audit.
         standing: the one that the models were fitted under.
-        rows: the sources', under that standing. `known` is their weight, and `counts` their number for each arm.
+        rows: the sources', under that standing. `known_by_arm` is their (S, K) weight.
+        counts: the number of the sources' rows for each arm, whatever their weight.
         doubt: what the models may have wrong on that account.
     """
 

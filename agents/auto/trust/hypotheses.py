@@ -11,7 +11,7 @@ import numpy as np
 from agents.auto.rewards import limits_of
 from agents.auto.rows import Rows
 from agents.auto.sources.sources import Sources
-from agents.auto.trust.forecaster import ADVANTAGE, LEVEL
+from agents.auto.trust.forecaster import ADVANTAGE, LEVEL, Forecaster
 from agents.auto.trust.promise import Likeness, Promise
 from agents.auto.trust.sketch import Sketch, Tallies
 
@@ -24,7 +24,10 @@ CHANGED_CHANCES = 0.15, 0.02, 0.05, 0.1, 0.28, 0.15, 0.25  # the same after a ch
 UNRELATED = 1.0  # times the variance between the arms; at that distance a source says nothing of their order
 OFFSET_CHANCES = 0.6, 0.2, 0.2  # of none, one like the forecasts' spread, and one of any size
 FLATTERY = 1.3  # by how much a favourite is flattered, in standard deviations between the arms
-UNDERRATED = 0.3, 0.8  # the share of low-ranked pulls that then pay more
+UNDERRATED = (
+    0.3,
+    0.8,
+)  # the share of low-ranked pulls that then pay more: where the noise is slight, and where it is large
 BIAS = 0.5  # the variance of an arm's bias, besides that between the arms
 BIAS_CHANCE, RANDOMISED_BIAS_CHANCE = 0.2, 0.03
 _BIASED_GROUPS = 32
@@ -63,15 +66,9 @@ def posterior_of(promise: Promise, sources: Sources, target: Rows, error: float)
     found = []
     for like in promise.likenesses:
         distances, flattery = like.signal * np.array(DISTANCES), FLATTERY * np.sqrt(like.advantage)
-        kept = kinship(distances, like)[:, None, None]
-        means = kept * like.sketch.effects
-        means[..., ADVANTAGE] -= (1 - kept[..., 0]) * forecaster.forecast[ADVANTAGE]
+        means, covariances = _shape_priors(forecaster, like, distances, error)
         means[FLATTERED, :, LEVEL] -= flattery
         offset_variances[FLATTERED] = between_sources + (flattery / 3) ** 2
-        variances = distances[:, None] * shares
-        variances[:, LEVEL] = 0  # the levels come next
-        variances += error * shares
-        covariances = like.sketch.covariances + variances[:, None, :, None] * np.eye(len(shares))
         of_shapes, scores, information = shape_evidence(tallies, means, covariances)
         of_shapes[FLATTERED] += flattery_evidence(target, 2 * flattery)
         level_variances = shares[LEVEL] * distances[:, None, None] + like.scatter + (BIAS + like.advantage) * biased
@@ -81,11 +78,22 @@ def posterior_of(promise: Promise, sources: Sources, target: Rows, error: float)
         found.append((beliefs, distances, levels + promise.levels_of(means)[:, None, None], doubts))
     beliefs, distances, levels, doubts = map(np.array, zip(*found, strict=True))
 
-    priors = (
-        np.outer(CHANGED_CHANCES if sources.changed else DISTANCE_CHANCES, OFFSET_CHANCES)[..., None] * bias_chances
-    )
-    chances = priors * np.exp(beliefs - beliefs.max())
+    priors = np.outer(CHANGED_CHANCES if sources.changed else DISTANCE_CHANCES, OFFSET_CHANCES)
+    chances = priors[..., None] * bias_chances * np.exp(beliefs - beliefs.max())
     return Posterior(chances / chances.sum(), distances, levels, doubts)
+
+
+def _shape_priors(
+    forecaster: Forecaster, like: Likeness, distances: np.ndarray, error: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and covariance of the target's sketch at each distance: the likeness's own, faded and widened."""
+    kept = kinship(distances, like)[:, None]
+    means = kept[..., None] * like.sketch.effects
+    means[..., ADVANTAGE] -= (1 - kept) * forecaster.forecast[ADVANTAGE]
+    variances = distances[:, None] * forecaster.shares
+    variances[:, LEVEL] = 0  # `level_evidence` takes that part
+    variances += error * forecaster.shares
+    return means, like.sketch.covariances + variances[:, None, :, None] * np.eye(len(forecaster.shares))
 
 
 def kinship(distances: np.ndarray, like: Likeness) -> np.ndarray:
