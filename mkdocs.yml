@@ -30,5 +30,5 @@ nav:
   - Your own data: [reading.md, evaluation.md, campaign.md, saving.md, real-data.md]
   - Teach: [teaching.md]
   - Evidence: [leaderboard.md, reproduction.md, speed.md]
-  - Reference: [reference.md, api.md, CONTRIBUTING.md]
+  - Reference: [reference.md, api.md, upgrading.md, CONTRIBUTING.md]
 not_in_nav: files/

@@ -220,8 +220,10 @@ class AutoTransfer(CompiledAgent):
         return agent
 
     def _replay(self, rows: Rows, joined: np.ndarray) -> None:
+        """Batches come again as batches, and the single rounds between them in runs of a limited length."""
         batched = joined | np.append(joined[1:], False)
-        begins = ~joined & (batched | np.append(True, batched[:-1]) | (np.arange(len(joined)) % _REPLAYED_ROWS == 0))
+        after_batch, run_is_full = np.append(True, batched[:-1]), np.arange(len(joined)) % _REPLAYED_ROWS == 0
+        begins = ~joined & (batched | after_batch | run_is_full)
         for start, end in itertools.pairwise([*np.flatnonzero(begins), len(joined)]):
             part = rows.at(slice(start, end))
             if batched[start]:

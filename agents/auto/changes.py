@@ -12,6 +12,7 @@ SURE = 5.5  # a z-score, high because the test is repeated on many stretches and
 LONGEST = 4_096  # rows in a stretch, unless it is one batch
 SHORTEST = 16
 LEAST_BEFORE = 200
+COUNT, SUM, SQUARES = range(3)  # of a group's errors
 
 
 def latest_change(history: History, limits: Limits, batch: int = 0) -> int:
@@ -31,7 +32,7 @@ def rows_since_change(errors: np.ndarray, arms: np.ndarray, joined: np.ndarray, 
 
 @compiled
 def _scan(errors: np.ndarray, arms: np.ndarray, joined: np.ndarray, whole: np.ndarray, late: np.ndarray) -> int:
-    """`whole` and `late` tally a count, a sum and a sum of squares for each arm, and last for all together."""
+    """`whole` and `late` tally the errors of each arm, and last of all together."""
     n, together = len(errors), len(whole) - 1
     for t in range(n):
         _tally(whole, arms[t], errors[t])
@@ -47,7 +48,7 @@ def _scan(errors: np.ndarray, arms: np.ndarray, joined: np.ndarray, whole: np.nd
                     score = max(score, _lean(whole, late, group))
         else:
             for group in (arms[t], together):
-                if int(late[group, 0]) % 4 == 0 and _is_short(whole, late, group):  # every fourth, to save time
+                if int(late[group, COUNT]) % 4 == 0 and _is_short(whole, late, group):  # every fourth, to save time
                     score = max(score, _lean(whole, late, group))
         if score > best:
             best, found = score, n - t
@@ -58,23 +59,25 @@ def _scan(errors: np.ndarray, arms: np.ndarray, joined: np.ndarray, whole: np.nd
 @compiled
 def _tally(tallies: np.ndarray, arm: int, error: float) -> None:
     for group in (arm, len(tallies) - 1):
-        tallies[group, 0] += 1
-        tallies[group, 1] += error
-        tallies[group, 2] += error * error
+        tallies[group, COUNT] += 1
+        tallies[group, SUM] += error
+        tallies[group, SQUARES] += error * error
 
 
 @compiled
 def _is_short(whole: np.ndarray, late: np.ndarray, group: int) -> bool:
-    return late[group, 0] < min(LONGEST, whole[group, 0] / 2)
+    return late[group, COUNT] < min(LONGEST, whole[group, COUNT] / 2)
 
 
 @compiled
 def _lean(whole: np.ndarray, late: np.ndarray, group: int) -> float:
     """A z-score of the late errors' mean, against 0 or against the earlier errors' mean, whichever is nearer."""
-    size, rest = late[group, 0], whole[group, 0] - late[group, 0]
+    size, rest = late[group, COUNT], whole[group, COUNT] - late[group, COUNT]
     if size < SHORTEST or rest <= LEAST_BEFORE:
         return 0.0
-    after, before = late[group, 1] / size, (whole[group, 1] - late[group, 1]) / rest
+    after, before = late[group, SUM] / size, (whole[group, SUM] - late[group, SUM]) / rest
     # The larger variance, because rare rewards make that of a short stretch too small by chance.
-    variance = max(late[group, 2] / size - after**2, (whole[group, 2] - late[group, 2]) / rest - before**2)
+    variance = max(
+        late[group, SQUARES] / size - after**2, (whole[group, SQUARES] - late[group, SQUARES]) / rest - before**2
+    )
     return min(abs(after), abs(after - before)) / math.sqrt(max(variance, 1e-300) * (1 / size + 1 / rest))

@@ -137,7 +137,8 @@ def nudge(x: np.ndarray, n: int, trial_chance: float, flattery: float, arms: np.
         out[k], code = arms[k]["lean"], _stirred(code)
         if code < arms[k]["chance"] * _BITS:
             out[k] += arms[k]["spread"] * _normal(code)
-        if code > highest and (arms[k]["on_trial"] if luck < trial_chance else 1 - luck < flattery):
+        may_be_drawn = arms[k]["on_trial"] if luck < trial_chance else 1 - luck < flattery
+        if may_be_drawn and code > highest:
             drawn, highest = k, code
     if drawn >= 0:
         out[drawn] = math.inf

@@ -7,7 +7,7 @@ from agents.auto.history import History
 from agents.auto.mixture import Mixture
 from agents.auto.rewards import Limits
 from agents.auto.rows import Rows
-from agents.auto.smooth.rounds import choose, learn_alone, play_rounds
+from agents.auto.smooth.rounds import MEANS, SCORES, choose, learn_alone, play_rounds
 from agents.auto.stacking import ADDITIVE, MODELS, SMOOTH
 from agents.compiled.jit import Direct
 
@@ -31,7 +31,7 @@ class Player:
             turn = choice.seed + self._history.n
             self._nudge(x, turn, choice.trial_chance, choice.flattery, choice.arms, self._nudges)
             return int(self._choose(x, self._nudges, choice.optimism, alone.model, alone.scratch))
-        scores = self._others(x[None])[0][0, 0]
+        scores = self._others(x[None])[0][SCORES, 0]
         if SMOOTH not in self._mixture.awake:
             return int(scores.argmax())
         smooth = self._mixture.models[SMOOTH]
@@ -51,15 +51,16 @@ class Player:
         if not self._alone:
             points, rewards, pulled = points[:_BLOCK], rewards[:_BLOCK], pulled[:_BLOCK]
         mixture, limits, size = self._mixture, (self._limits.low, self._limits.high), len(points)
-        (others, forecasts), by_model = self._others(points), np.zeros((len(MODELS), size))
+        others, forecasts = self._others(points)
+        by_model = np.zeros((len(MODELS), size))
         if SMOOTH in mixture.awake:
             smooth = mixture.models[SMOOTH]
             settings = self.choice.optimism, float(mixture.weights[SMOOTH]), mixture.budget, *limits
             state = smooth.fitted.model, smooth.fitted.scratch
             size = play_rounds(smooth.own(points), rewards, pulled, others, settings, by_model[SMOOTH], *state)
         else:
-            arms = np.where(pulled < 0, others[0].argmax(axis=1), pulled)
-            errors = rewards[np.arange(size), arms].clip(*limits) - others[1, np.arange(size), arms]
+            arms = np.where(pulled < 0, others[SCORES].argmax(axis=1), pulled)
+            errors = rewards[np.arange(size), arms].clip(*limits) - others[MEANS, np.arange(size), arms]
             size = min(size, int(np.searchsorted(np.cumsum(errors**2), mixture.budget)) + 1)
             pulled[:size] = arms[:size]
         taken = np.arange(size), pulled[:size]
@@ -79,14 +80,15 @@ class Player:
     def _others(self, points: np.ndarray) -> tuple[np.ndarray, dict[int, np.ndarray]]:
         """What all but the smooth model add to the scores and to the means, in units of its weight; and their means."""
         mixture, choice, forecasts = self._mixture, self.choice, {}
-        parts, unit = np.zeros((2, len(points), len(choice.arms))), mixture.weights[SMOOTH] or 1
-        parts[0] = choice.nudges(points, self._history.n) / unit
+        unit = mixture.weights[SMOOTH] if SMOOTH in mixture.awake else 1
+        parts = np.zeros((2, len(points), len(choice.arms)))
+        parts[SCORES] = choice.nudges(points, self._history.n) / unit
         for each in mixture.awake:
             if each != SMOOTH:
                 forecasts[each], errors = mixture.models[each].estimate(points)
                 optimism = choice.additive_optimism if each == ADDITIVE else choice.optimism
-                parts[0] += mixture.weights[each] / unit * (forecasts[each] + optimism * errors)
-                parts[1] += mixture.weights[each] / unit * forecasts[each]
+                parts[SCORES] += mixture.weights[each] / unit * (forecasts[each] + optimism * errors)
+                parts[MEANS] += mixture.weights[each] / unit * forecasts[each]
         return parts, forecasts
 
     def _remember(self, points: np.ndarray, arms: np.ndarray, rewards: np.ndarray, by_model: np.ndarray) -> np.ndarray:

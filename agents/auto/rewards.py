@@ -42,13 +42,19 @@ def limits_of(rows: Rows, n_arms: int) -> Limits:
     rewards = rows.rewards - rows.offsets
     middle = float(np.median(rewards[spread_out(len(rewards), 2_000)]))
     distances = np.abs(rewards - middle)
-    farthest = np.argpartition(distances, len(distances) - n_arms - 1)[-n_arms - 1 :]
-    farthest = farthest[np.argsort(-distances[farthest])]
-    again = np.delete(farthest, np.unique(rows.arms[farthest], return_index=True)[1])[0]
+    again = _farthest_repeat(distances, rows.arms, n_arms)
     if rows.rewards[again] == commonest(rows.rewards) or not distances[again]:
         return unlimited
     low, high = middle - WILD * distances[again], middle + WILD * distances[again]
     return Limits(low, high, np.bincount(rows.arms[rewards > high], minlength=n_arms) > 0)
+
+
+def _farthest_repeat(distances: np.ndarray, arms: np.ndarray, n_arms: int) -> int:
+    """The farthest row whose arm has a farther one too. It is among the K + 1 farthest."""
+    farthest = np.argpartition(distances, len(distances) - n_arms - 1)[-n_arms - 1 :]
+    farthest = farthest[np.argsort(-distances[farthest])]
+    first_of_each_arm = np.unique(arms[farthest], return_index=True)[1]
+    return int(np.delete(farthest, first_of_each_arm)[0])
 
 
 def usual_reward(rows: Rows) -> float | None:

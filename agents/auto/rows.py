@@ -70,7 +70,9 @@ def reduced(rows: Rows, limit: int) -> Rows:
     if len(rows.arms) <= limit:
         return rows
     usual = commonest(rows.rewards)
-    kinds = 2 * rows.past + (usual is not None and rows.rewards != usual)
+    kinds = 2 * rows.past
+    if usual is not None:
+        kinds += rows.rewards != usual
     shares = np.sqrt(np.bincount(kinds, rows.weights, 4))
     kept, weights = [], rows.weights.copy()
     for kind in np.flatnonzero(shares):

@@ -18,7 +18,7 @@ STALE_GROWTH = 1.25
 CONTEST_GROWTH = 2.0
 AFRESH_SHARE, AFRESH_ROWS = 0.1, 100  # batches that add this much are learnt by starting afresh
 WAITED_PULLS = 20  # for each arm; after as many rounds, the first fit waits no longer for an arm that has no rows
-WORK = 8e9  # nanoseconds; a fit that took this long would wait for the rows to double
+WORK = 8e9  # nanoseconds; the share of growth that a fit waits for is the root of its time over this
 
 
 class Schedule:

@@ -41,4 +41,5 @@ class Stacking:
             beliefs = beliefs - newness.sum() / 2 * np.log(losses)
         chances = np.exp(beliefs - beliefs.max())
         self.weights = np.zeros(3)
-        self.weights[awake] = chances @ grid / chances.sum()
+        # Never 0, since the other models' scores are put in units of the smooth one's weight.
+        self.weights[awake] = np.maximum(chances @ grid / chances.sum(), 1e-12)

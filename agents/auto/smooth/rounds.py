@@ -9,6 +9,7 @@ import numpy as np
 from agents.compiled.jit import compiled, compiled_for_threads
 
 LEVELS = 5
+SCORES, MEANS = 0, 1  # the two layers of what the other models add in a round
 OVERLAP = 0.6  # the mean of shifted tiles is less noisy than one tile, by about this factor
 NEGLECT = 0.03
 SURPRISE = 10.0  # a tile's squared z-score beyond which it is believed whatever its level's usual size
@@ -275,11 +276,11 @@ def play_rounds(
     spent = 0.0
     for t in range(len(points)):
         if pulled[t] < 0:
-            pulled[t] = choose(points[t], others[0, t], optimism, model, scratch)
+            pulled[t] = choose(points[t], others[SCORES, t], optimism, model, scratch)
         arm = pulled[t]
         reward = min(max(rewards[t, arm], low), high)
         foretold[t], due = learn(points[t], arm, reward, model, scratch)
-        spent += (reward - weight * (foretold[t] + others[1, t, arm])) ** 2
+        spent += (reward - weight * (foretold[t] + others[MEANS, t, arm])) ** 2
         if due or spent >= budget:
             return t + 1
     return len(points)

@@ -48,7 +48,7 @@ class Grouping:
         return self._rows.at(np.flatnonzero(members[self._rows.sources]))
 
     def _halves(self, camp: Camp) -> list[Camp]:
-        """Cut along the direction in which the members differ most, and let them settle. None if one half empties."""
+        """Cut along the direction in which the members differ most, and let them settle. Empty if one half empties."""
         if np.count_nonzero(camp.members) < 2:
             return []
         rows, likeness = self._rows_of(camp.members), np.zeros((self._n_sources, self._n_sources))

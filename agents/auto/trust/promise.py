@@ -15,7 +15,7 @@ from agents.auto.trust.sketch import Sketch, Tallies, source_offsets
 
 TOGETHER = 0.3  # the prior chance that the target is like all the sources together, where there are several camps
 MISCALIBRATION = 0.05  # what is left of the prior variance of an effect that the sources' own rows cannot show
-_SKETCHED_ROWS = 20_000  # for each of the first three sources
+_SKETCHED_ROWS = 20_000  # in one sample of all the sources; twice as many for two, and three times for more
 
 
 class Likeness(NamedTuple):
@@ -57,10 +57,8 @@ class Promise:
             offsets=self.standing.offsets[sample.sources, sample.arms],
             weights=sample.weights * len(sample.arms) / len(rows.arms),  # a thinned row is no surer for its weight
         )
-        sample, variances = (
-            forecaster.sketched(limits.reined_in(sample).shifted()),
-            forecaster.signal * forecaster.shares,
-        )
+        sample = forecaster.sketched(limits.reined_in(sample).shifted())
+        variances = forecaster.signal * forecaster.shares
         # A forecast has seen its own row's reward, so here it would seem to foretell what is left of it.
         sample.points[:, [ADVANTAGE, SHARED]] = 0
         variances[[ADVANTAGE, SHARED]] *= MISCALIBRATION

@@ -1,6 +1,6 @@
 """Bayesian linear regression for each arm, on a few features: a sketch of how some rows' rewards lie.
 
-The rows are `Rows` whose points are the P features, the first of them 1. Rewards are in units of the noise.
+The rows are `Rows` whose points are the P features, the first of them the level. Rewards are in units of the noise.
 """
 
 from typing import NamedTuple

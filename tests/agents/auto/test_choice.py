@@ -38,3 +38,10 @@ def test_models_with_independent_errors_are_weighted_by_their_precisions():
     stacking.record(np.random.default_rng(0).normal(0, np.sqrt(variances), (8_000, 3)))
     stacking.weigh([0, 1, 2])
     assert stacking.weights == pytest.approx([0.5, 0.3, 0.2], abs=0.03) and stacking.noise == pytest.approx(1, abs=0.05)
+
+
+def test_a_hopeless_model_that_is_awake_keeps_a_weight_to_divide_by():
+    stacking = Stacking()
+    stacking.record(np.random.default_rng(0).normal(0, [1, 1e-6, 1], (8_000, 3)))
+    stacking.weigh([0, 1, 2])
+    assert 0 < stacking.weights[0] < 1e-9
