@@ -8,7 +8,7 @@ import numpy as np
 
 from agents import decisions
 from agents.auto import stored
-from agents.auto.batches import sort_out
+from agents.auto.batches import Waiting, sort_out
 from agents.auto.history import History
 from agents.auto.learner import Learner, Setting
 from agents.auto.rows import Layout, Rows
@@ -33,7 +33,7 @@ class AutoTransfer(CompiledAgent):
         self._earlier_rounds = self._added_arms = 0  # the first are those that have become sources
         self._changes: list[int] = []
         history = History(task.dim or 1, task.n_arms)
-        self._waiting = history.rows()
+        self._waiting = Waiting(history.rows())
         self._begin(Sources.of(self.task, self._layout), history)
 
     @classmethod
@@ -47,7 +47,7 @@ class AutoTransfer(CompiledAgent):
     def update(self, context: Any, arm: int, reward: float) -> None:
         with self._guard:
             x, arm, reward = self._checked_outcome(context, arm, reward)
-            if len(self._waiting.arms):
+            if self._waiting.lacking:
                 self._take(Rows.of(as_array(x)[None], np.array([arm]), np.array([reward])))
                 return
             self._learner.update(as_array(x), arm, reward)
@@ -121,7 +121,7 @@ class AutoTransfer(CompiledAgent):
 
     def _play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
         pulled, t = np.full(len(contexts), -1), 0
-        while t < len(contexts) and len(self._waiting.arms):
+        while t < len(contexts) and self._waiting.lacking:
             pulled[t] = arm = self.act(contexts[t])
             self.update(contexts[t], arm, float(rewards[t, arm]))
             t += 1
@@ -139,20 +139,19 @@ class AutoTransfer(CompiledAgent):
         if not len(arms):
             return
         rows = Rows.of(as_points(contexts) + 0.0, arms, rewards + 0.0)  # -0.0 becomes 0.0
-        lacking = self._take(rows)
-        if lacking:
+        self._take(rows)
+        if self._waiting.lacking:
             warnings.warn(
-                f"these {len(self._waiting.arms):,} rows have far too few {lacking} to be a whole batch, so they wait, "
-                "and are learnt together with the rest when that comes. Give a batch's successes and failures together",
+                f"{len(self._waiting.rows.arms):,} rows have too few {self._waiting.lacking} to be a whole batch, so "
+                "they wait, and are learnt with what comes next. Give a batch's successes and failures together",
                 stacklevel=3,
             )
 
-    def _take(self, new: Rows) -> str | None:
-        """Learn the rows together with any that wait; or let them wait too, and say for what."""
-        ready, self._waiting, lacking = sort_out(self._waiting, new, self._learner)
+    def _take(self, new: Rows) -> None:
+        """Learn the rows together with any that wait, or let them wait too."""
+        ready, self._waiting = sort_out(self._waiting, new, self._learner)
         for batch in ready:
             self._learn_together(batch)
-        return lacking
 
     def _learn_together(self, rows: Rows) -> None:
         if len(rows.arms) == 1:
@@ -199,7 +198,7 @@ class AutoTransfer(CompiledAgent):
         self._begin(sources, History.of(history.rows(end), np.nan, history.since(end)["joined"], self.task.n_arms))
 
     def _known_rows(self) -> np.ndarray:
-        own = self._learner.trust.sources.stretches, self._learner.history.rows(), self._waiting
+        own = self._learner.trust.sources.stretches, self._learner.history.rows(), self._waiting.rows
         return np.vstack([super()._known_rows(), *map(stored.as_table, own)])
 
     def _export(self) -> dict[str, Any]:

@@ -7,21 +7,27 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import bdtr
 
 from agents.auto.learner import Learner
 from agents.auto.rewards import usual_reward
 from agents.auto.rows import Rows, commonest
 
-SURPRISE = 1e-6  # a batch of only successes, or only failures, waits if the chance of that is smaller
+SUCCESSES, FAILURES = "successes", "failures"
+SURPRISE = 1e-4  # a batch of one kind waits if the chance of so few of the other is smaller
+STRAYS = 0.02  # the share of the other kind that a batch of successes may hold, and still be of one kind
 NEARLY_SURE = 0.9  # where successes are this likely, a batch of them may just be good play
-EXCESS = 1.5  # successes go on waiting for more failures while they are this many times those foretold
-_KNOWN_ROWS, _FORETOLD_ROWS = 5_000, 300
+BALANCED = 2.0  # in standard deviations; rows wait until their successes are this near to those foretold
+# The most batches of one kind that wait, since the rewards may really have changed. Successes that differ in size may
+# also be ordinary rewards on another scale.
+MOST_FAILURES, MOST_SUCCESSES, MOST_EQUAL_SUCCESSES = 3, 8, 100
+_KNOWN_ROWS, _FORETOLD_ROWS, _LATEST_ROWS = 5_000, 300, 20
 
 
-class Sorted(NamedTuple):
-    ready: list[Rows]  # batches to learn now
-    waiting: Rows
-    lacking: str | None  # "successes" or "failures", if any rows wait
+class Waiting(NamedTuple):
+    rows: Rows
+    lacking: str | None = None  # the kind that they wait for
+    batches: int = 0  # of the other kind, so far; 0 once the kind that is lacking has begun to come
 
 
 def in_standard_order(rows: Rows) -> Rows:
@@ -30,42 +36,94 @@ def in_standard_order(rows: Rows) -> Rows:
     return rows.at(np.random.default_rng(0).permutation(ordered))
 
 
-def sort_out(waiting: Rows, new: Rows, learner: Learner) -> Sorted:
-    """What is to be learnt now, of the rows that waited and the new ones."""
-    known, ready, new = learner.sample(_KNOWN_ROWS), [], in_standard_order(new)
-    usual = usual_reward(known) if learner.mixture.awake else None
-    if 0 < np.count_nonzero(waiting.rewards != usual) < len(waiting.arms) and (new.rewards != usual).any():
-        ready.append(in_standard_order(waiting))  # its failures have come, and the next batch begins
-        waiting = waiting.at(slice(0))
-    rows = Rows.joined(waiting, new)
-    lacking = None if usual is None else _lacking(rows, new, usual, known.rewards[known.rewards != usual], learner)
-    if lacking:
-        return Sorted(ready, rows, lacking)
-    return Sorted([*ready, in_standard_order(rows)], rows.at(slice(0)), None)
+def sort_out(waiting: Waiting, new: Rows, learner: Learner) -> tuple[list[Rows], Waiting]:
+    """The batches to learn now, and the rows that wait."""
+    new, nobody = in_standard_order(new), Waiting(new.at(slice(0)))
+    rows, expected = Rows.joined(waiting.rows, new), Expected.of(learner)
+    if expected is None:
+        return [in_standard_order(rows)], nobody
+    kind = expected.kind_of(new.rewards)
+    if not waiting.lacking:
+        lacking = expected.lacking_in(new)
+        return ([], Waiting(new, lacking, 1)) if lacking else ([new], nobody)
+    if kind == waiting.lacking:
+        # Single rounds do not say when the last has come, so they wait until there are clearly too many.
+        enough = BALANCED if len(new.arms) > 1 else -2 * BALANCED
+        if expected.shortfall(rows, waiting.lacking) > enough:
+            return [], Waiting(rows, waiting.lacking, 0)
+    elif not waiting.batches:  # the rest has come, and the next batch begins
+        ready, still_waiting = sort_out(nobody, new, learner)
+        return [in_standard_order(waiting.rows), *ready], still_waiting
+    elif kind and waiting.batches < expected.most_batches(kind):
+        return [], Waiting(rows, waiting.lacking, waiting.batches + 1)
+    return [in_standard_order(rows)], nobody
 
 
-def _lacking(rows: Rows, new: Rows, usual: float, known_successes: np.ndarray, learner: Learner) -> str | None:
-    successes = rows.rewards[rows.rewards != usual]
-    hits, n = len(successes), len(rows.arms)
-    if 0 < hits < n and (new.rewards != usual).any():
-        return None
-    if not _could_be_among(successes, known_successes) or known_successes.mean() == usual:
-        return None
-    sample = rows.thinned(_FORETOLD_ROWS)
-    foretold = learner.estimate(sample.points, errors_too=False)[0][np.arange(len(sample.arms)), sample.arms].mean()
-    rate = float(np.clip((foretold - usual) / (known_successes.mean() - usual), 1e-3, 1 - 1e-3))
-    if not hits:  # they wait only once, since the arms that it favours may really have stopped paying
-        return "successes" if n == len(new.arms) and (1 - rate) ** n < SURPRISE else None
-    if hits == n:
-        return "failures" if rate < NEARLY_SURE and max(rate, 0.01) ** n < SURPRISE else None
-    return "failures" if hits > EXCESS * n * rate + math.sqrt(hits) else None
+class Expected(NamedTuple):
+    """What a whole batch looks like, by what the learner knows."""
 
+    learner: Learner
+    usual: float
+    successes: np.ndarray  # some that it knows
 
-def _could_be_among(successes: np.ndarray, known: np.ndarray) -> bool:
-    """If not, the rewards are in another coding, and would wait for ever."""
-    if not len(known):
-        return False
-    if not np.ptp(known):
-        return bool((successes == known[0]).all())
-    common = commonest(successes) if len(successes) > 1 else None
-    return common is None or common in known
+    @classmethod
+    def of(cls, learner: Learner) -> "Expected | None":
+        """None if the rewards are not successes and failures."""
+        known = learner.sample(_KNOWN_ROWS)
+        usual = usual_reward(known) if learner.mixture.awake else None
+        if usual is None:
+            return None
+        successes = known.rewards[known.rewards != usual]
+        return cls(learner, usual, successes) if len(successes) and successes.mean() != usual else None
+
+    def kind_of(self, rewards: np.ndarray) -> str | None:
+        """None for a mix."""
+        failures = np.count_nonzero(rewards == self.usual)
+        if failures == len(rewards):
+            return FAILURES
+        return SUCCESSES if failures <= STRAYS * len(rewards) else None
+
+    def lacking_in(self, batch: Rows) -> str | None:
+        kind, n = self.kind_of(batch.rewards), len(batch.arms)
+        if kind is None or self._completes_the_latest(kind):
+            return None
+        rate, failed = self._rate(batch), batch.rewards == self.usual
+        if kind == FAILURES:
+            return SUCCESSES if (1 - rate) ** n < SURPRISE else None
+        if rate >= NEARLY_SURE or self._is_another_coding(batch.rewards[~failed]):
+            return None
+        return FAILURES if bdtr(np.count_nonzero(failed), n, 1 - max(rate, 0.02)) < SURPRISE else None
+
+    def shortfall(self, rows: Rows, kind: str) -> float:
+        """How many fewer of that kind there are than foretold, in standard deviations."""
+        rate, n = self._rate(rows), len(rows.arms)
+        excess = (np.count_nonzero(rows.rewards != self.usual) - n * rate) / math.sqrt(n * rate * (1 - rate))
+        return float(excess if kind == FAILURES else -excess)
+
+    def most_batches(self, kind: str) -> int:
+        if kind == FAILURES:
+            return MOST_FAILURES
+        return MOST_SUCCESSES if np.ptp(self.successes) else MOST_EQUAL_SUCCESSES
+
+    def _rate(self, rows: Rows) -> float:
+        """The share of successes that is foretold for those rows."""
+        sample = rows.thinned(_FORETOLD_ROWS)
+        means = self.learner.estimate(sample.points, errors_too=False)[0]
+        foretold = means[np.arange(len(sample.arms)), sample.arms].mean()
+        return float(np.clip((foretold - self.usual) / (self.successes.mean() - self.usual), 1e-3, 1 - 1e-3))
+
+    def _completes_the_latest(self, kind: str) -> bool:
+        """Whether failures follow successes that came too few at a time to be held back."""
+        history = self.learner.history
+        if kind != FAILURES or history.n < _LATEST_ROWS:
+            return False
+        return self.kind_of(history.since(history.n - _LATEST_ROWS)["reward"]) == SUCCESSES
+
+    def _is_another_coding(self, rewards: np.ndarray) -> bool:
+        """Whether rewards that are not the usual one are unlike the known successes too."""
+        known = self.successes
+        if not np.ptp(known):
+            return bool((rewards != known[0]).any())
+        on_a_new_side = not np.isin(rewards > self.usual, known > self.usual).all()
+        common = commonest(rewards)
+        return on_a_new_side or (common is not None and common not in known)

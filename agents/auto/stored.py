@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from agents.auto.batches import FAILURES, SUCCESSES, Waiting
 from agents.auto.history import History
 from agents.auto.rows import Rows
 from agents.auto.sources.sources import Sources, Standing
@@ -18,7 +19,7 @@ class Stored(NamedTuple):
     sources: Sources
     history: History
     started: int  # the round of the history at which the learner last started afresh
-    waiting: Rows
+    waiting: Waiting
     earlier_rounds: int  # those in the stretches
     changes: list[int]
     added_arms: int
@@ -36,7 +37,9 @@ def exported(stored: Stored) -> dict[str, Any]:
         "joined": outcomes["joined"].copy(),
         "foretold": ~np.isnan(forecasts),
         "forecasts": np.nan_to_num(forecasts),
-        "waiting": as_table(stored.waiting),
+        "waiting": as_table(stored.waiting.rows),
+        "waiting_for": stored.waiting.lacking,
+        "waiting_batches": stored.waiting.batches,
         "added_arms": stored.added_arms,
     }
     if sources.standing is not None:
@@ -62,9 +65,12 @@ def restored(state: dict[str, Any], sources: Sources, n_arms: int, rows_of: Rows
         made = checked_array(state, "forecasts", (None,), -1e101, 1e101)
         started = checks.integer("the number of forecasts", len(made), 0, n)
         forecasts[:started] = np.where(checked_array(state, "foretold", (started,), 0, 1), made, np.nan)
-        waiting = rows_of(checked_array(state, "waiting", (None, width)))
+        waiting = Waiting(rows_of(checked_array(state, "waiting", (None, width))))
+        if len(waiting.rows.arms):
+            lacking = checks.choice("the kind that rows wait for", state["waiting_for"], (SUCCESSES, FAILURES))
+            waiting = Waiting(waiting.rows, lacking, checks.integer("waiting_batches", state["waiting_batches"], 0))
     else:  # formats 1 and 2 knew no batches
-        joined, started, waiting = np.zeros(n, bool), 0, rows.at(slice(0))
+        joined, started, waiting = np.zeros(n, bool), 0, Waiting(rows.at(slice(0)))
     earlier_rounds = checks.integer("earlier_rounds", state.get("earlier_rounds", 0), 0)
     changes = [checks.integer("a change", each, 1, earlier_rounds) for each in state.get("changes", [])]
     if "stretches" in state:

@@ -51,7 +51,7 @@ def test_one_kind_of_reward_waits_for_the_rest_also_in_a_file(first, lacking, tm
     split = trained(rng)
     whole, before, rows = copy.deepcopy(split), copy.deepcopy(split), week(rng)
     whole.update_many(*rows)
-    with pytest.warns(UserWarning, match=f"far too few {lacking}"):
+    with pytest.warns(UserWarning, match=f"too few {lacking}"):
         split.update_many(*(each[rows[2] == first] for each in rows))
     assert same(split, before, rows[0])
     split.save(tmp_path / "a")
@@ -67,7 +67,33 @@ def test_failures_that_come_one_by_one_are_no_change():
         agent.update_many(x[clicks == 1], arms[clicks == 1], clicks[clicks == 1])
     for row in np.flatnonzero(clicks == 0):
         agent.update(x[row], int(arms[row]), 0.0)
-    assert not agent.changes and len(agent._export()["rows"]) == 2_600
+    agent.update(x[0], 1, 1.0)
+    assert not agent.changes and len(agent._export()["rows"]) == 2_601
+
+
+@pytest.mark.filterwarnings("ignore:.*too few")
+@pytest.mark.parametrize(
+    "cuts", [[201], [70, 140, 200, 900], [-1_100, -200]], ids=["a stray", "parts", "failures first"]
+)
+def test_a_batch_in_odd_parts_teaches_what_it_does_whole(cuts):
+    split, (x, arms, _) = trained(np.random.default_rng(0)), week(np.random.default_rng(1))
+    whole, rows = copy.deepcopy(split), (x, arms, (np.arange(2_000) < 200) * 1.0)
+    whole.update_many(*rows)
+    for part in np.split(np.arange(2_000)[:: np.sign(cuts[0])], cuts):
+        split.update_many(*(each[part] for each in rows))
+    assert same(split, whole, x)
+
+
+def test_rewards_that_never_show_the_logs_usual_one_are_learnt_in_the_end():
+    rng = np.random.default_rng(0)
+    x, arms, clicks = week(rng)
+    task = Task(n_arms=2, horizon=9_999, dim=3, source=SourceData(x, arms, clicks * rng.lognormal(size=2_000)))
+    signed, positive = (agents.AutoTransfer(task, seed=0) for _ in "12")
+    signed.update_many(x[:99], arms[:99], rng.normal(size=99))
+    with pytest.warns(UserWarning, match="too few failures") as warned:
+        for _ in range(10):
+            positive.update_many(x[:99], arms[:99], rng.lognormal(size=99))
+    assert len(warned) == 8 and [len(each._export()["waiting"]) for each in (signed, positive)] == [0, 0]
 
 
 def test_rewards_that_stop_or_are_in_another_coding_do_not_wait_for_ever():
@@ -75,7 +101,8 @@ def test_rewards_that_stop_or_are_in_another_coding_do_not_wait_for_ever():
     stopped, (x, arms, clicks) = trained(rng), week(rng)
     recoded = copy.deepcopy(stopped)
     with pytest.warns(UserWarning, match="too few successes"):
-        stopped.update_many(x, arms, 0 * clicks)
+        for _ in range(3):
+            stopped.update_many(x, arms, 0 * clicks)
     stopped.update_many(x, arms, 0 * clicks)
     recoded.update_many(x, arms, clicks + 1)
     assert stopped.estimate(x)[0].mean() < 0.03 and recoded.estimate(x)[0].mean() == pytest.approx(1.1, abs=0.05)
