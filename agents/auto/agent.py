@@ -164,7 +164,8 @@ class AutoTransfer(CompiledAgent):
     def _predict(self, contexts: np.ndarray, deterministic: bool) -> np.ndarray:
         learner, points = self._learner, as_points(contexts)
         if deterministic and learner.mixture.awake:
-            return (learner.mixture.estimate(points, None)[0] + learner.player.choice.arms["lean"]).argmax(axis=1)
+            means = learner.estimate(points, errors_too=False)[0]
+            return np.where(learner.player.choice.has_rows, means, -np.inf).argmax(axis=1)
         return np.array(list(map(learner.player.act, points)), np.int64)
 
     def _probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:

@@ -42,11 +42,17 @@ class Choice(NamedTuple):
 
     @classmethod
     def of(
-        cls, seed: int, optimisms: tuple[float, float], doubt: Doubt, counts: np.ndarray, wanted: np.ndarray
+        cls,
+        seed: int,
+        optimisms: tuple[float, float],
+        doubt: Doubt,
+        counts: np.ndarray,
+        wanted: np.ndarray,
+        hopes: np.ndarray,
     ) -> "Choice":
         """`counts` are each arm's rows. One that has fewer than `wanted` is on trial: it gets its even share."""
         arms = np.zeros(len(counts), NUDGE)
-        arms["lean"], arms["chance"], arms["spread"] = doubt.leans, doubt.chances, doubt.spreads
+        arms["lean"], arms["chance"], arms["spread"] = doubt.leans + hopes, doubt.chances, doubt.spreads
         arms["on_trial"] = counts < wanted
         if counts.max() >= FIRST_PULLS:  # the models know too little of an arm with no rows to give it more
             arms["lean"][counts < FIRST_PULLS] = -np.inf
@@ -60,6 +66,11 @@ class Choice(NamedTuple):
         arms["on_trial"] = counts == counts.min()
         return cls(seed, 0.0, 0.0, arms, 1.0, 0.0, float(FIRST_PULLS * np.count_nonzero(counts < FIRST_PULLS)))
 
+    @property
+    def has_rows(self) -> np.ndarray:
+        """(K,) the arms that the models may favour."""
+        return np.isfinite(self.arms["lean"])
+
     def nudges(self, points: np.ndarray, first_round: int) -> np.ndarray:
         """(n, K), for rounds in a row."""
         nudges = np.empty((len(points), len(self.arms)))
@@ -72,7 +83,7 @@ class Choice(NamedTuple):
         if not mixture.awake:
             return evenly(on_trial if len(points) <= self.trial_pulls else available, available)
         exposed = min(1, DOUBTED_ROWS / max(len(points), 1))
-        known = evenly(available & np.isfinite(self.arms["lean"]), available) > 0
+        known = evenly(available & self.has_rows, available) > 0
         chances = in_parts(functools.partial(self._chances_by_estimates, mixture, exposed), points, known)
         if self.trial_chance:
             share = min(self.trial_chance, 10 * self.trial_pulls / max(len(points), 1))

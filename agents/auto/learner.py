@@ -159,7 +159,7 @@ class Learner:
         if self.mixture.awake:
             optimisms = optimism_for(max(horizon - n, n / 4), self._known, kind.rare)
             wanted = wanted_pulls(np.arange(layout.n_arms) >= layout.n_arms - added_arms, kind)
-            choice = Choice.of(seed, optimisms, self.trust.doubt, self._counts, wanted)
+            choice = Choice.of(seed, optimisms, self.trust.doubt, self._counts, wanted, kind.hopes)
         else:
             choice = Choice.in_turn(seed, self._counts)
         self.schedule.plan_check(n, fitted=bool(self.mixture.awake), on_trial=choice.trial_chance > 0)

@@ -7,6 +7,7 @@ import numpy as np
 from agents.auto.rows import Rows, commonest, spread_out
 
 WILD = 3  # times as far out as any arm's second most extreme reward
+HOPE = 2.5  # in standard errors
 RARE = 0.15  # rewards are rare if a smaller share of the rows paid more than the least
 _ROWS_TO_TELL = 20  # of the target, before its rewards' values are compared with the sources'
 
@@ -26,12 +27,13 @@ class Kind(NamedTuple):
     limits: Limits
     rare: bool
     unusual: float  # the share of the rewards that are not the commonest, if most are one value; otherwise 1
+    hopes: np.ndarray  # (K,) see `hopes_of`
 
     @classmethod
     def of(cls, rows: Rows, n_arms: int) -> "Kind":
         usual = commonest(rows.rewards)
         unusual = 1.0 if usual is None else float(np.mean(rows.rewards != usual))
-        return cls(limits_of(rows, n_arms), are_rare(rows.rewards), unusual)
+        return cls(limits_of(rows, n_arms), are_rare(rows.rewards), unusual, hopes_of(rows, n_arms))
 
 
 def limits_of(rows: Rows, n_arms: int) -> Limits:
@@ -55,6 +57,19 @@ def _farthest_repeat(distances: np.ndarray, arms: np.ndarray, n_arms: int) -> in
     farthest = farthest[np.argsort(-distances[farthest])]
     first_of_each_arm = np.unique(arms[farthest], return_index=True)[1]
     return int(np.delete(farthest, first_of_each_arm)[0])
+
+
+def hopes_of(rows: Rows, n_arms: int) -> np.ndarray:
+    """What is added to the score of an arm that has never paid more than the least. The models are too sure of it.
+
+    It is a few standard errors of its mean, and less where most rounds pay, since little is then left to find.
+    """
+    paid = rows.rewards > rows.rewards.min(initial=np.inf)
+    dry = np.bincount(rows.arms[paid], minlength=n_arms) == 0
+    if dry.all() or not dry.any():
+        return np.zeros(n_arms)
+    errors = rows.shifted().variance() ** 0.5 / np.sqrt(np.bincount(rows.arms, minlength=n_arms) + 1)
+    return HOPE * dry * errors * (1 - paid.mean())
 
 
 def usual_reward(rows: Rows) -> float | None:

@@ -5,6 +5,8 @@ import pytest
 from scipy.stats import norm
 
 from agents.auto.choice import SPREAD, Choice, chances_of_being_best
+from agents.auto.rewards import hopes_of
+from agents.auto.rows import Rows
 from agents.auto.stacking import Stacking
 from agents.auto.trust.doubt import Doubt
 
@@ -12,7 +14,7 @@ POINTS = np.random.default_rng(0).random((40_000, 2))
 
 
 def nudges(doubt, counts=(9, 9, 9), wanted=2):
-    return Choice.of(0, (1, 1), doubt, np.array(counts), np.full(3, wanted)).nudges(POINTS, 0)
+    return Choice.of(0, (1, 1), doubt, np.array(counts), np.full(3, wanted), np.zeros(3)).nudges(POINTS, 0)
 
 
 def test_a_doubted_arm_is_nudged_as_often_and_as_far_as_the_doubt_says():
@@ -45,3 +47,8 @@ def test_a_hopeless_model_that_is_awake_keeps_a_weight_to_divide_by():
     stacking.record(np.random.default_rng(0).normal(0, [1, 1e-6, 1], (8_000, 3)))
     stacking.weigh([0, 1, 2])
     assert 0 < stacking.weights[0] < 1e-9
+
+
+def test_only_an_arm_that_never_paid_has_hope():
+    rows = Rows.of(np.zeros((30, 1)), np.arange(30) % 2, (np.arange(30) % 5 == 0) * (np.arange(30) % 2 == 0) * 1.0)
+    assert hopes_of(rows, 2) == pytest.approx([0, 2.5 * np.sqrt(0.1 * 0.9 / 16) * 0.9])
