@@ -25,8 +25,8 @@ SPREAD = 0.8  # under 1, since a standard error's worth of exploring in every ro
 _MOST, _SURE = 0.7, 0.999
 _BITS = 0x7FFFFFFF
 
-# An arm's score gets its lean always, and with its chance a normal draw of its spread. See Doubt.
-NUDGE = np.dtype([("lean", "f8"), ("chance", "f8"), ("spread", "f8"), ("on_trial", "?")], align=True)
+# An arm's score gets its lean and its hope always, and with its chance a normal draw of its spread. See Doubt.
+NUDGE = np.dtype([("lean", "f8"), ("hope", "f8"), ("chance", "f8"), ("spread", "f8"), ("on_trial", "?")], align=True)
 
 
 class Choice(NamedTuple):
@@ -52,8 +52,8 @@ class Choice(NamedTuple):
     ) -> "Choice":
         """`counts` are each arm's rows. One that has fewer than `wanted` is on trial: it gets its even share."""
         arms = np.zeros(len(counts), NUDGE)
-        arms["lean"], arms["chance"], arms["spread"] = doubt.leans + hopes, doubt.chances, doubt.spreads
-        arms["on_trial"] = counts < wanted
+        arms["lean"], arms["chance"], arms["spread"] = doubt.leans, doubt.chances, doubt.spreads
+        arms["hope"], arms["on_trial"] = hopes, counts < wanted
         if counts.max() >= FIRST_PULLS:  # the models know too little of an arm with no rows to give it more
             arms["lean"][counts < FIRST_PULLS] = -np.inf
         trial_pulls = float(np.sum(np.maximum(wanted, TRIAL_PULLS)[counts < wanted]))
@@ -105,9 +105,10 @@ class Choice(NamedTuple):
                 if each != first:
                     means[close] += mixture.weights[each] * mixture.models[each].estimate(points[close], None)[0]
             chances[close] = chances_of_being_best(means[close] + leans, errors[close], available[close])
-        if self.arms["chance"].any():
-            doubting = chances_of_being_best(means + leans, np.sqrt(errors**2 + self.arms["spread"] ** 2), available)
-            gained = exposed * self.arms["chance"] * np.maximum(doubting - chances, 0)
+        explored = np.where(self.arms["hope"] > 0, 1, self.arms["chance"])
+        if explored.any():
+            hopeful, unsure = means + leans + self.arms["hope"], np.sqrt(errors**2 + self.arms["spread"] ** 2)
+            gained = exposed * explored * np.maximum(chances_of_being_best(hopeful, unsure, available) - chances, 0)
             chances = chances * (1 - gained.sum(axis=1, keepdims=True)) + gained
         return chances + exposed * self.flattery * (evenly(available) - chances)
 
@@ -145,7 +146,7 @@ def nudge(x: np.ndarray, n: int, trial_chance: float, flattery: float, arms: np.
     luck = code / (_BITS + 1)
     drawn, highest = -1, -1
     for k in range(len(arms)):
-        out[k], code = arms[k]["lean"], _stirred(code)
+        out[k], code = arms[k]["lean"] + arms[k]["hope"], _stirred(code)
         if code < arms[k]["chance"] * _BITS:
             out[k] += arms[k]["spread"] * _normal(code)
         may_be_drawn = arms[k]["on_trial"] if luck < trial_chance else 1 - luck < flattery

@@ -135,3 +135,12 @@ def test_the_schedule_keeps_the_times_that_the_manual_gives():
     assert (schedule.contest_due(9_999), schedule.contest_due(10_000)) == (False, True)
     assert [schedule.take_batch(200) for _ in range(3)] == [False, False, True]
     assert [patience_for(work, 1, 100) for work in (1, 8e7, 1e12)] == pytest.approx([1.5, 10, 30])
+
+
+def test_an_arm_that_never_paid_gets_only_a_few_rows_of_a_large_batch():
+    rng = np.random.default_rng(0)
+    x, _, clicks = week(rng, rates=np.array([0.1, 0.1]))
+    arms = np.arange(2_000) < 40
+    agent = agents.AutoTransfer(Task(n_arms=2, horizon=99_999, dim=3, source=SourceData(x, arms, clicks * ~arms)))
+    few, many = (agent.decide(week(rng, n)[0]).probabilities[:, 1].mean() for n in (100, 30_000))
+    assert few > 0.4 and many < few / 2
