@@ -8,6 +8,7 @@ from agents.auto.sources.sources import Standing
 from agents.auto.trust.hypotheses import FLATTERED, Posterior
 from agents.auto.trust.promise import Promise
 
+NEGLIGIBLE = 0.25  # in standard deviations between the arms; a smaller lean or spread would only add noise
 SETTLING = 20  # rounds
 LOOK_AHEAD = 1_000  # rounds, or as many as have passed
 CURIOSITY, FLATTERY_CURIOSITY = 40.0, 6.0  # less for flattery, since exploring that always costs a round
@@ -48,8 +49,11 @@ def doubt_from(
     unsettled = variances / (1 + variances * favoured * max(pulls.sum(), LOOK_AHEAD))
     chances, spreads = as_rare_error(posterior.mean(unsettled), posterior.mean(unsettled**2))
     flattery = eagerness(posterior.chances[:, FLATTERED].sum(), FLATTERY_CURIOSITY) * parts.mean()
-    flattery *= pulls.sum() / (pulls.sum() + SETTLING)  # the first few rewards may suggest an offset by chance
+    # The first few rewards may suggest an offset by chance, and real flattery shows long before LOOK_AHEAD rounds.
+    flattery *= pulls.sum() / (pulls.sum() + SETTLING) * (LOOK_AHEAD / max(pulls.sum(), LOOK_AHEAD)) ** 2
     scales, errors = unit * parts, np.sqrt(posterior.mean(variances))
+    negligible = NEGLIGIBLE * np.sqrt(promise.likenesses[0].advantage)
+    leans, chances = leans * (np.abs(leans) > negligible), chances * (spreads > negligible)
     return Doubt(scales * leans, scales * errors, eagerness(chances, CURIOSITY), scales * spreads, float(flattery))
 
 

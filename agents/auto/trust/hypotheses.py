@@ -30,6 +30,7 @@ UNDERRATED = (
 )  # the share of low-ranked pulls that then pay more: where the noise is slight, and where it is large
 BIAS = 0.5  # the variance of an arm's bias, besides that between the arms
 BIAS_CHANCE, RANDOMISED_BIAS_CHANCE = 0.2, 0.03
+CROWDING = 3.0  # the target's rows crowd on the favourites, so each forecast's error is met this much more often
 _BIASED_GROUPS = 32
 _PRIOR_ROWS = 10  # how many rows the sources' noise is worth, as a guess at the target's
 
@@ -56,7 +57,8 @@ def posterior_of(promise: Promise, sources: Sources, target: Rows, error: float)
     forecaster, n_arms = promise.forecaster, len(promise.features)
     signal, shares = forecaster.signal, forecaster.shares
     target = limits_of(target, n_arms).reined_in(target)
-    noise = _noise_of(target, signal * shares, n_arms)
+    # The forecasts' fine errors do not average out, so the target cannot say much more of the sources than they know.
+    noise = _noise_of(target, signal * shares, n_arms) + CROWDING * len(target.arms) / sources.sizes.sum()
     tallies = Tallies.of(target._replace(weights=target.weights / noise), n_arms)
     biased, bias_chances = _bias_patterns(sources, n_arms)
     between_sources = promise.levels[sources.sizes > 0].mean(axis=1).var()
