@@ -8,7 +8,7 @@ from agents.auto.sources.sources import Standing
 from agents.auto.trust.hypotheses import FLATTERED, Posterior
 from agents.auto.trust.promise import Promise
 
-NEGLIGIBLE = 0.25  # in standard deviations between the arms; a smaller lean or spread would only add noise
+NEGLIGIBLE = 0.25  # in standard deviations between the arms; exploring a smaller error would only add noise
 SETTLING = 20  # rounds
 LOOK_AHEAD = 1_000  # rounds, or as many as have passed
 CURIOSITY, FLATTERY_CURIOSITY = 40.0, 6.0  # less for flattery, since exploring that always costs a round
@@ -52,8 +52,7 @@ def doubt_from(
     # The first few rewards may suggest an offset by chance, and real flattery shows long before LOOK_AHEAD rounds.
     flattery *= pulls.sum() / (pulls.sum() + SETTLING) * (LOOK_AHEAD / max(pulls.sum(), LOOK_AHEAD)) ** 2
     scales, errors = unit * parts, np.sqrt(posterior.mean(variances))
-    negligible = NEGLIGIBLE * np.sqrt(promise.likenesses[0].advantage)
-    leans, chances = leans * (np.abs(leans) > negligible), chances * (spreads > negligible)
+    chances *= spreads > NEGLIGIBLE * np.sqrt(promise.likenesses[0].advantage)
     return Doubt(scales * leans, scales * errors, eagerness(chances, CURIOSITY), scales * spreads, float(flattery))
 
 
