@@ -13,7 +13,7 @@ MOST_UNCHECKED = 256  # rounds
 ON_TRIAL_UNCHECKED = 8  # the same while an arm is on trial
 SCANNED_EVERY = 64
 AUDIT_GROWTH, LATE_AUDIT_GROWTH, EARLY_ROUNDS = 1.2, 1.5, 1_000
-MOVE_GROWTH, MOVE_ROUNDS = 2, 20
+MOVE_PAUSE = 20, 500  # rounds: the first more than have passed, but at most the second
 STALE_GROWTH = 1.25
 CONTEST_GROWTH = 2.0
 AFRESH_SHARE, AFRESH_ROWS = 0.1, 100  # batches that add this much are learnt by starting afresh
@@ -58,7 +58,7 @@ class Schedule:
         """Whether the models may now be fitted to a new standing of the sources, which is dear."""
         if n < self._next_move:
             return False
-        self._next_move = MOVE_GROWTH * n + MOVE_ROUNDS
+        self._next_move = n + min(n + MOVE_PAUSE[0], MOVE_PAUSE[1])
         return True
 
     def take_batch(self, rows: int) -> bool:

@@ -37,12 +37,14 @@ def test_the_order_of_a_batch_changes_nothing(size):
 
 
 def test_a_change_between_batches_is_placed_at_their_border():
-    rng = np.random.default_rng(0)
-    agent = trained(rng)
-    for rates in (RATES, RATES, RATES[::-1] * 2):
-        agent.update_many(*week(rng, rates=rates))
-    assert agent.changes == [4_000]
-    assert agent.estimate(week(rng)[0])[0].mean(axis=0) == pytest.approx([0.3, 0.1], abs=0.04)
+    estimates = []
+    for rng in map(np.random.default_rng, range(3)):
+        agent = trained(rng)
+        for rates in (RATES, RATES, RATES[::-1] * 2):
+            agent.update_many(*week(rng, rates=rates))
+        assert agent.changes == [4_000]
+        estimates.append(agent.estimate(week(rng)[0])[0].mean(axis=0))
+    assert np.mean(estimates, axis=0) == pytest.approx([0.3, 0.1], abs=0.04)
 
 
 @pytest.mark.parametrize(("first", "lacking"), [(1, "failures"), (0, "successes")])
