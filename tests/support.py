@@ -69,3 +69,9 @@ def python(*arguments, **options):
 
 def command(*arguments, **options):
     return python("-m", "tl_bandit_lab", *arguments, **options)
+
+
+def share_of_regret(agent, contexts, means, rewards):
+    """The agent's regret over uniform play's."""
+    gaps = means.max(axis=1, keepdims=True) - means
+    return gaps[np.arange(len(gaps)), agent.play(contexts, rewards)].sum() / gaps.mean(axis=1).sum()

@@ -1,6 +1,7 @@
 """AutoTransfer's public face. `learner.py` joins the parts that do the learning."""
 
 import itertools
+import math
 import warnings
 from typing import Any, Self
 
@@ -12,12 +13,15 @@ from agents.auto.batches import Waiting, in_standard_order, sort_out
 from agents.auto.budget.allocation import Offer, allocated
 from agents.auto.history import History
 from agents.auto.learner import Learner, Setting
+from agents.auto.models.stacking import NAMES
+from agents.auto.neighbours import Neighbours
 from agents.auto.rows import Layout, Rows
-from agents.auto.sources.sources import Sources
-from agents.auto.stacking import NAMES
-from agents.auto.trust.audit import Finding, Trust
+from agents.auto.weights.fading import faded
+from agents.auto.weights.sources import Sources
+from agents.auto.weights.trust import Finding, Trust
 from agents.compiled.base import CompiledAgent
 from agents.compiled.kernel_agent import as_array, as_points
+from agents.compiled.threads import in_parts
 from agents.decisions import Budget, Decision
 from tl_bandit_envs import Task, checks
 
@@ -37,7 +41,7 @@ class AutoTransfer(CompiledAgent):
 
     def __init__(self, task: Task, *, seed: int | None = None, use_source: bool = True) -> None:
         super().__init__(task, seed=seed, use_source=use_source)
-        self._earlier_rounds = self._added_arms = 0  # the first are those that have become sources
+        self._earlier_rounds = 0  # those that have become sources
         self._changes: list[int] = []
         history = History(task.dim or 1, task.n_arms)
         self._waiting = Waiting(history.rows())
@@ -45,7 +49,7 @@ class AutoTransfer(CompiledAgent):
 
     @classmethod
     def _revision(cls, task: Task, keywords: dict[str, Any]) -> int:
-        return 3
+        return 4
 
     def act(self, context: Any) -> int:
         with self._guard:
@@ -60,7 +64,7 @@ class AutoTransfer(CompiledAgent):
             learner, self._before_guess = self._learner, None
             learner.update(as_array(x), arm, reward)
             if learner.after_end is not None:
-                self._begin_next_stretch()
+                self._begin_next_segment()
 
     def estimate(self, contexts: Any) -> tuple[np.ndarray, np.ndarray]:
         """Each arm's estimated mean and its standard error, as (n, K) arrays, or (K,) for a single context.
@@ -119,15 +123,15 @@ class AutoTransfer(CompiledAgent):
         """(n, K) means, in which an arm with no rows comes last, as in `predict`."""
         with self._guard:
             learner = self._learner
-            if not learner.mixture.awake:
+            if not learner.mixture.active:
                 raise ValueError("the rewards so far are too few, or all equal, so no arm can be said to be better")
             means = learner.estimate(as_points(contexts), errors_too=False)[0]
-            return np.where(learner.player.choice.has_rows, means, means.min() - np.ptp(means))
+            return np.where(learner.has_rows, means, means.min() - np.ptp(means))
 
     def _errors_of_contrasts(self, contexts: np.ndarray) -> np.ndarray:
         """(n, K) standard errors of each arm's difference from the others."""
         with self._guard:
-            return self._learner.player.choice.estimates(self._learner.mixture, as_points(contexts))[1]
+            return self._learner.mixture.estimate(as_points(contexts))[1]
 
     def _site_sizes(self) -> np.ndarray:
         source = self.task.source
@@ -137,7 +141,7 @@ class AutoTransfer(CompiledAgent):
 
     def _importance(self) -> np.ndarray:
         with self._guard:
-            if not self._learner.mixture.awake:
+            if not self._learner.mixture.active:
                 return np.ones((2, self.task.dim or 1))
             return self._learner.mixture.importance(self._learner.sample(_SHUFFLED_ROWS).points)
 
@@ -156,7 +160,7 @@ class AutoTransfer(CompiledAgent):
             self._before_guess = None
             t += self._learner.play(points[t:], rewards[t:], pulled[t:])
             if self._learner.after_end is not None:
-                self._begin_next_stretch()
+                self._begin_next_segment()
 
     def _learn_many(self, contexts: np.ndarray, arms: np.ndarray, rewards: np.ndarray) -> None:
         if not len(arms):
@@ -169,6 +173,15 @@ class AutoTransfer(CompiledAgent):
                 "they wait, and are learnt with what comes next. Give a batch's successes and failures together",
                 stacklevel=3,
             )
+
+    def _learn_whole(self, contexts: np.ndarray, arms: np.ndarray, rewards: np.ndarray) -> None:
+        """A batch of which no part is known to be missing. Any rows that wait are learnt before it."""
+        points, arms, rewards = self._checked_outcomes(contexts, arms, rewards)
+        batches = self._waiting.rows, Rows.of(as_points(points) + 0.0, arms, rewards + 0.0)
+        self._waiting, self._before_guess = Waiting(batches[0].at(slice(0))), None
+        for batch in batches:
+            if len(batch.arms):
+                self._learn_together(in_standard_order(batch))
 
     def _take(self, new: Rows) -> None:
         """Learn the rows together with any that wait, or let them wait too."""
@@ -195,30 +208,40 @@ class AutoTransfer(CompiledAgent):
             self._start_is_due = True
             return
         if self._learner.after_end is not None:
-            self._begin_next_stretch()
+            self._begin_next_segment()
 
     def _predict(self, contexts: np.ndarray, deterministic: bool) -> np.ndarray:
         learner, points = self._learner, as_points(contexts)
-        if deterministic and learner.mixture.awake:
+        if deterministic and learner.mixture.active:
             means = learner.estimate(points, errors_too=False)[0]
-            return np.where(learner.player.choice.has_rows, means, -np.inf).argmax(axis=1)
+            return np.where(learner.has_rows, means, -np.inf).argmax(axis=1)
         return np.array(list(map(learner.player.act, points)), np.int64)
 
     def _probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
-        return self._learner.player.choice.chances(self._learner.mixture, as_points(contexts), available)
+        policy = self._learner.policy(len(contexts))
+
+        def of_part(points: np.ndarray, available: np.ndarray) -> np.ndarray:
+            return policy.chances(points, self._estimates(points), available)
+
+        return in_parts(of_part, as_points(contexts), available)
+
+    def _estimates(self, points: np.ndarray) -> np.ndarray:
+        return np.stack(self._learner.mixture.estimate(points), axis=1)
 
     def _decide_within(
         self, budget: Budget, contexts: np.ndarray, available: np.ndarray, floor: float, rng: np.random.Generator
     ) -> Decision:
-        learner = self._learner
-        offer = Offer.of(learner.player.choice, learner.mixture, as_points(contexts))
+        points = as_points(contexts)
+        offer = Offer(self._learner.policy(len(points)), points, in_parts(self._estimates, points))
         return Decision(*allocated(offer, budget, available, floor, rng), self.task.arm_names)
 
     def _widen(self, task: Task) -> None:
         """Learn the same rows afresh, with room for the arm."""
-        self.task, self._added_arms, self._before_guess = task, self._added_arms + 1, None
+        self.task, self._before_guess = task, None
         history = self._latest.history
-        self._begin(self._latest.trust.sources.with_new_arm(), history.part(0, history.n, task.n_arms))
+        self._begin(
+            self._latest.trust.sources.with_new_arm(), history.part(0, history.n, task.n_arms), self._latest.memory
+        )
 
     @property
     def _learner(self) -> Learner:
@@ -227,43 +250,49 @@ class AutoTransfer(CompiledAgent):
             with self._guard:
                 if self._start_is_due:
                     old = self._latest
-                    self._latest, self._start_is_due = Learner(old.setting, old.trust, old.history), False
+                    self._latest, self._start_is_due = Learner(old.setting, old.trust, old.history, old.memory), False
         return self._latest
 
     @property
     def _layout(self) -> Layout:
         task = self.task
         levels = np.array([task.n_states or task.categories.get(axis, 0) for axis in range(task.dim or 1)])
-        return Layout(task.n_arms, levels, task.dim is None)
+        return Layout(task.n_arms, levels, task.dim is None, Neighbours.of(task.arm_names))
 
-    def _begin(self, sources: Sources, history: History, found: Finding | None = None) -> None:
+    def _begin(
+        self, sources: Sources, history: History, memory: float = math.inf, found: Finding | None = None
+    ) -> None:
         seed = np.random.SeedSequence(self._entropy, spawn_key=(self._earlier_rounds,)).generate_state(1)[0]
-        setting = Setting(self._layout, self.task.horizon - self._earlier_rounds, int(seed), self._added_arms)
-        self._latest = Learner(setting, Trust(sources, setting.layout, setting.seed), history, found)
+        setting = Setting(self._layout, self.task.horizon - self._earlier_rounds, int(seed))
+        self._latest = Learner(setting, Trust(sources, setting.layout, setting.seed), history, memory, found)
         self._start_is_due = False
 
-    def _begin_next_stretch(self) -> None:
+    def _begin_next_segment(self) -> None:
         """What came before a change, or else every round so far, becomes a source."""
         history, trust, changed = self._learner.history, self._learner.trust, bool(self._learner.after_end)
         end = history.n - (self._learner.after_end or 0)
         self._earlier_rounds += end
         if changed:
             self._changes.append(self._earlier_rounds)
-        sources = trust.sources.with_stretch(history.rows().at(slice(end)), trust.standing, changed)
-        self._begin(sources, History.of(history.rows(end), np.nan, history.since(end)["joined"], self.task.n_arms))
+        memory, n_arms = self._learner.memory, self.task.n_arms
+        earlier = history.part(0, end, n_arms)
+        weighting = trust.weighting._replace(weights=trust.weighting.weights * self._learner.sources_left)
+        sources = trust.sources.with_segment(faded(earlier.rows(), earlier.ages(), memory), weighting, changed)
+        self._begin(sources, History.of(history.rows(end), np.nan, history.since(end)["joined"], n_arms), memory)
 
     def _known_rows(self) -> np.ndarray:
-        own = self._latest.trust.sources.stretches, self._latest.history.rows(), self._waiting.rows
+        own = self._latest.trust.sources.segments, self._latest.history.rows(), self._waiting.rows
         return np.vstack([super()._known_rows(), *map(stored.as_table, own)])
 
     def _export(self) -> dict[str, Any]:
         if self._before_guess:
             return self._before_guess
-        rest = self._waiting, self._earlier_rounds, self.changes, self._added_arms
+        rest = self._waiting, self._earlier_rounds, self.changes
         learner = self._latest
         started = learner.history.n if self._start_is_due else learner.schedule.started
         finding = None if self._start_is_due else learner.first_finding
-        return stored.exported(stored.Stored(learner.trust.sources, learner.history, started, finding, *rest))
+        memory = learner.memory if self._start_is_due else learner.first_memory
+        return stored.exported(stored.Stored(learner.trust.sources, learner.history, started, memory, finding, *rest))
 
     @classmethod
     def _loaded(cls, task: Task, seed: int, keywords: dict[str, Any], state: dict[str, Any]) -> Self:
@@ -279,8 +308,8 @@ class AutoTransfer(CompiledAgent):
         task = self.task
         found = stored.restored(state, Sources.of(task, self._layout), task.n_arms, self._checked_rows)
         self._earlier_rounds, self._changes = found.earlier_rounds, found.changes
-        self._added_arms, self._waiting = found.added_arms, found.waiting
-        self._begin(found.sources, found.history.part(0, found.started, task.n_arms), found.finding)
+        self._waiting = found.waiting
+        self._begin(found.sources, found.history.part(0, found.started, task.n_arms), found.memory, found.finding)
         self._replay(found.history.rows(found.started), found.history.since(found.started)["joined"])
 
     def _replay(self, rows: Rows, joined: np.ndarray) -> None:

@@ -1,4 +1,4 @@
-"""The target's rounds since the last change, with what was foretold for each."""
+"""The target's rounds since the last change, with what was predicted for each."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ OUTCOME = np.dtype(
         ("arm", "i8"),
         ("reward", "f8"),
         ("forecast", "f8"),  # the mixture's, before it learnt the row; NaN if it made none
-        ("by_model", "f8", (3,)),  # the same for each model that was awake, the smooth one first
+        ("by_model", "f8", (3,)),  # the same for each model that was active, the smooth one first
         ("joined", "?"),  # whether the row came in one batch with the row before it
     ],
     align=True,
@@ -64,6 +64,11 @@ class History:
 
     def since(self, start: int) -> np.ndarray:
         return self.outcomes[start : self.n]
+
+    def ages(self, start: int = 0) -> np.ndarray:
+        """The rounds that have passed since each row, or since the end of its batch."""
+        ends = np.append(np.flatnonzero(~self.since(start)["joined"][1:]) + 1, self.n - start)
+        return np.repeat(self.n - start - ends, np.diff(ends, prepend=0))
 
     def rows(self, start: int = 0) -> Rows:
         outcomes = self.since(start)

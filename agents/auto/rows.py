@@ -5,15 +5,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from agents.auto.neighbours import Neighbours
+
 TARGET = -1
 
 
 class Layout(NamedTuple):
-    """What the columns are."""
+    """What the columns and the arms are."""
 
     n_arms: int
     levels: np.ndarray  # for each column, its number of categories, or 0 for a number
     tabular: bool
+    neighbours: Neighbours | None = None  # if the arms' names are numbers
 
     def codes(self, points: np.ndarray, axis: int) -> np.ndarray:
         return np.minimum(points[:, axis] * self.stretches[axis], self.levels[axis] - 1).astype(np.int64)
@@ -95,5 +98,5 @@ def spread_out(n: int, limit: int) -> np.ndarray:
     """At most `limit` of n rows, one from each equal stretch, at places that no period in the rows can match."""
     if n <= limit:
         return np.arange(n)
-    edges = np.arange(limit + 1) * n // limit
+    edges = np.arange(limit + 1) * n // max(limit, 1)
     return edges[:-1] + (np.arange(limit) ** 2 * 0.6180339887 % 1 * np.diff(edges)).astype(np.int64)

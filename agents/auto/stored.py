@@ -4,17 +4,18 @@ The rows alone can rebuild it, so older files get today's method. The audit's fi
 changes the audit must store it under other names.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.auto.batches import FAILURES, SUCCESSES, Waiting
+from agents.auto.batches import Waiting
 from agents.auto.history import History
 from agents.auto.rows import Rows
-from agents.auto.sources.sources import Sources, Standing
-from agents.auto.trust.audit import Finding
-from agents.auto.trust.doubt import Doubt
+from agents.auto.waiting import FAILURES, SUCCESSES
+from agents.auto.weights.sources import Sources, Weighting
+from agents.auto.weights.trust import Bias, Finding
 from agents.saving.archive import checked_array
 from tl_bandit_envs import checks
 
@@ -25,11 +26,11 @@ class Stored(NamedTuple):
     sources: Sources
     history: History
     started: int  # the round of the history at which the learner last started afresh
+    memory: float  # at that start
     finding: Finding | None  # of the audit at that start, if it has been made
     waiting: Waiting
     earlier_rounds: int  # those in the stretches
     changes: list[int]
-    added_arms: int
 
 
 def as_table(rows: Rows) -> np.ndarray:
@@ -48,17 +49,17 @@ def exported(stored: Stored) -> dict[str, Any]:
         "waiting_for": stored.waiting.lacking,
         "waiting_batches": stored.waiting.batches,
         "waiting_may_be_whole": stored.waiting.may_be_whole,
-        "added_arms": stored.added_arms,
+        "memory": stored.memory if stored.memory < math.inf else None,
     }
     if stored.finding:
-        state |= {f"found_{name}": value for part in stored.finding for name, value in part._asdict().items()}
-    if sources.standing is not None:
+        state |= {f"reviewed_{name}": value for part in stored.finding for name, value in part._asdict().items()}
+    if sources.weighting is not None:
         state |= {
-            "stretches": as_table(sources.stretches),
-            "stretch_weights": sources.stretches.weights,
-            "stretch_sources": sources.stretches.sources,
-            "source_weights": sources.standing.weights,
-            "source_offsets": sources.standing.offsets,
+            "stretches": as_table(sources.segments),
+            "stretch_weights": sources.segments.weights,
+            "stretch_sources": sources.segments.sources,
+            "source_weights": sources.weighting.weights,
+            "source_offsets": sources.weighting.offsets,
             "earlier_rounds": stored.earlier_rounds,
             "changes": stored.changes,
         }
@@ -86,29 +87,27 @@ def restored(state: dict[str, Any], sources: Sources, n_arms: int, rows_of: Rows
     earlier_rounds = checks.integer("earlier_rounds", state.get("earlier_rounds", 0), 0)
     changes = [checks.integer("a change", each, 1, earlier_rounds) for each in state.get("changes", [])]
     if "stretches" in state:
-        sources = _with_stretches(state, sources, n_arms, rows_of)
+        sources = _with_segmentes(state, sources, n_arms, rows_of)
     elif "past" in state:
         sources = _with_past_of_format_2(state, sources, n_arms, rows_of)
     sources = sources._replace(changed=earlier_rounds in changes)
-    added_arms = checks.integer("added_arms", state.get("added_arms", 0), 0, n_arms)
+    memory = math.inf if state.get("memory") is None else checks.number("memory", state["memory"], 1)
     history, finding = History.of(rows, forecasts, joined, n_arms), _finding(state, sources.number, n_arms)
-    return Stored(sources, history, started, finding, waiting, earlier_rounds, changes, added_arms)
+    return Stored(sources, history, started, memory, finding, waiting, earlier_rounds, changes)
 
 
 def _finding(state: dict[str, Any], n_sources: int, n_arms: int) -> Finding | None:
-    if "found_weights" not in state:
+    if "reviewed_weights" not in state:
         return None
 
     def found(name: str, shape: tuple[int, ...], low: float = -1e102, high: float = 1e102) -> np.ndarray:
-        return checked_array(state, f"found_{name}", shape, low, high).astype(np.float64)
+        return checked_array(state, f"reviewed_{name}", shape, low, high).astype(np.float64)
 
-    standing = Standing(found("weights", (n_sources,), 0, 1), found("offsets", (n_sources, n_arms)))
-    leans, errors, chances, spreads = (found(name, (n_arms,)) for name in ("leans", "errors", "chances", "spreads"))
-    flattery = checks.number("found_flattery", state["found_flattery"], 0, 1)
-    return Finding(standing, Doubt(leans, errors, chances.clip(0, 1), spreads, flattery))
+    weighting = Weighting(found("weights", (n_sources,), 0, 1), found("offsets", (n_sources, n_arms)))
+    return Finding(weighting, Bias(found("corrections", (n_arms,)), found("errors", (n_arms,), 0)))
 
 
-def _with_stretches(state: dict[str, Any], sources: Sources, n_arms: int, rows_of: RowsOf) -> Sources:
+def _with_segmentes(state: dict[str, Any], sources: Sources, n_arms: int, rows_of: RowsOf) -> Sources:
     weights = checked_array(state, "source_weights", (None,), 0, 1).astype(np.float64)
     offsets = checked_array(state, "source_offsets", (len(weights), n_arms), -1e102, 1e102).astype(np.float64)
     checks.integer("the number of sources", len(weights), sources.n_sites + 1)
@@ -118,7 +117,7 @@ def _with_stretches(state: dict[str, Any], sources: Sources, n_arms: int, rows_o
         weights=checked_array(state, "stretch_weights", shape, 1e-300, 1e12).astype(np.float64),
         sources=checked_array(state, "stretch_sources", shape, sources.n_sites, len(weights) - 1).astype(np.int64),
     )
-    return sources._replace(stretches=rows, standing=Standing(weights, offsets))
+    return sources._replace(segments=rows, weighting=Weighting(weights, offsets))
 
 
 def _with_past_of_format_2(state: dict[str, Any], sources: Sources, n_arms: int, rows_of: RowsOf) -> Sources:
@@ -135,5 +134,5 @@ def _with_past_of_format_2(state: dict[str, Any], sources: Sources, n_arms: int,
     trust = checks.number("earlier_trust", state["earlier_trust"], 0, 1)
     # Its rewards had their offset taken off already.
     offset = log.rewards.mean() - past.rewards[:logged].mean() if logged and len(log.arms) else 0.0
-    standing = Standing(np.full(1, trust), np.full((1, n_arms), offset))
-    return sources.with_stretch(past.at(slice(logged, None)), standing, changed=False)
+    weighting = Weighting(np.full(1, trust), np.full((1, n_arms), offset))
+    return sources.with_segment(past.at(slice(logged, None)), weighting, changed=False)

@@ -21,7 +21,7 @@ event.register("numba:compile", Notice())
 
 def compiled(function: F, **options: Any) -> F:
     """Compile on first use. Under NUMBA_DISABLE_JIT=1 the function stays plain Python."""
-    # Numba notices edits to the function's own file only, but kernels call into the files beside it.
+    # Numba notices edits to the function's own file only, but kernels call into the files beside and below it.
     function.__qualname__ += "_" + _fingerprint(Path(function.__code__.co_filename).parent)
     try:
         return numba.njit(cache=True, **_OPTIONS, **options)(function)
@@ -61,4 +61,4 @@ class Direct:
 
 @functools.cache
 def _fingerprint(folder: Path) -> str:
-    return f"{zlib.crc32(b''.join(path.read_bytes() for path in sorted(folder.glob('*.py')))):08x}"
+    return f"{zlib.crc32(b''.join(path.read_bytes() for path in sorted(folder.rglob('*.py')))):08x}"

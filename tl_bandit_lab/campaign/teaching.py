@@ -6,7 +6,6 @@ back to a checkpoint from before it, and takes the later lessons again.
 
 import copy
 import hashlib
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -116,7 +115,7 @@ class Teacher:
             return content, reached
         agent = storage.rebuild(content | {"state": copy.deepcopy(content["state"])})
         for i, lesson in list(enumerate(lessons))[done:]:
-            _take(agent, lesson, self.content["task"]["arm_names"], quietly=i < len(lessons) - 2)
+            _take(agent, lesson, self.content["task"]["arm_names"])
             if i >= len(lessons) - CHECKPOINTS:
                 reached[marks[i]] = copy.deepcopy(checkpoints.checkpoint_of(storage.describe(agent)))
         return checkpoints.content_at(reached[marks[-1]], self.content), reached
@@ -128,14 +127,14 @@ class Teacher:
         return rows[matching_rows(rows, np.vstack([start._known_rows(), *tables])) < 0]
 
 
-def _take(agent: Any, lesson: Lesson, arm_names: list[str], quietly: bool) -> None:
+def _take(agent: Any, lesson: Lesson, arm_names: list[str]) -> None:
     while agent.task.n_arms < lesson.n_arms:
         agent.add_arm(arm_names[agent.task.n_arms])
     if not len(lesson.arms):
         return
-    with warnings.catch_warnings():
-        if quietly:  # what the agent says of an old lesson has been heard
-            warnings.simplefilter("ignore")
+    if isinstance(agent, AutoTransfer):  # the record has shown that the batch need not wait
+        agent._learn_whole(lesson.contexts, lesson.arms, lesson.rewards)
+    else:
         agent.update_many(lesson.contexts, lesson.arms, lesson.rewards)
 
 

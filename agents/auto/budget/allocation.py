@@ -7,30 +7,35 @@ import numpy as np
 from agents.auto.budget.repair import ONE, in_units, within_limits
 from agents.auto.budget.rounding import dependent_draw
 from agents.auto.budget.shadow_prices import shadow_prices
-from agents.auto.choice import Choice
-from agents.auto.mixture import Mixture
+from agents.auto.exploration.chances import ERROR, MEAN, SHIFT, SPREAD, Policy
+from agents.compiled.threads import in_parts
 from agents.decisions import Budget, draw, evenly, with_floor
 
 _CLOSE = 0.01  # a limit that is used to within this share needs no second round of prices
 
 
 class Offer(NamedTuple):
-    """What the agent expects of each row and arm. The errors are None while it has no model."""
+    """What the agent expects of each row and arm."""
 
-    choice: Choice
-    means: np.ndarray
-    errors: np.ndarray | None
+    policy: Policy
+    points: np.ndarray
+    estimates: np.ndarray  # (n, 2, K); all 0 while it has no model
 
-    @classmethod
-    def of(cls, choice: Choice, mixture: Mixture, points: np.ndarray) -> "Offer":
-        if mixture.awake and len(points):
-            return cls(choice, *choice.estimates(mixture, points))
-        return cls(choice, np.zeros((len(points), len(choice.arms))), None)
+    @property
+    def errors(self) -> np.ndarray:
+        return SPREAD * self.estimates[:, ERROR]
+
+    @property
+    def scores(self) -> np.ndarray:
+        corrections = np.nan_to_num(self.policy.by_arm[SHIFT], neginf=0)
+        return self.estimates[:, MEAN] + corrections + self.policy.optimism * self.estimates[:, ERROR]
 
     def chances(self, prices: np.ndarray, available: np.ndarray) -> np.ndarray:
-        if self.errors is None:
+        if not self.estimates.any():
             return evenly(available)
-        return self.choice.chances_given(self.means - prices, self.errors, available)
+        by_arm = self.policy.by_arm.copy()
+        by_arm[SHIFT] -= prices
+        return in_parts(self.policy._replace(by_arm=by_arm).chances, self.points, self.estimates, available)
 
 
 def allocated(
@@ -54,7 +59,7 @@ def allocated(
     if np.isinf(limits).all():
         return draw(chances, rng), chances
     least = np.where(available, int(floor * ONE * (1 - 1e-9)), 0)
-    units = within_limits(in_units(chances), least, available, offer.means - prices, limits, budget.names)
+    units = within_limits(in_units(chances), least, available, offer.scores - prices, limits, budget.names)
     return dependent_draw(units, np.isfinite(limits), rng), units / ONE
 
 
@@ -62,9 +67,9 @@ def _priced(
     offer: Offer, costs: np.ndarray, limits: np.ndarray, available: np.ndarray, floor: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The chances when each limited arm is made just dear enough, and all that each arm then costs."""
-    if offer.errors is None or np.isinf(limits).all():
+    if not offer.estimates.any() or np.isinf(limits).all():
         return with_floor(offer.chances(costs, available), available, floor), costs
-    net, known = offer.means - costs, offer.choice.favourable(available)
+    net, known = offer.scores - costs, evenly(available & np.isfinite(offer.policy.by_arm[SHIFT]), available) > 0
     wanted, extra = limits - floor * available.sum(axis=0), np.zeros(len(costs))
     for _ in range(2):
         extra = shadow_prices(net, offer.errors, known, wanted, extra)

@@ -3,8 +3,6 @@
 import numpy as np
 from scipy.special import ndtr
 
-from agents.auto.choice import SPREAD
-
 _SWEEPS = 20
 _DOUBLINGS = 30
 _STEPS = 14  # of a bisection
@@ -63,7 +61,7 @@ def _gains(means: np.ndarray, variances: np.ndarray, arm: int) -> tuple[np.ndarr
             best = np.maximum(best, means[other])
     able, free = np.isfinite(means[arm]), np.isfinite(best)
     rows = able & free
-    spreads = SPREAD * np.sqrt(variances[arm][rows] + variance[rows]) + 1e-300
+    spreads = np.sqrt(variances[arm][rows] + variance[rows]) + 1e-300
     return means[arm][rows] - best[rows], spreads, int(np.count_nonzero(able & ~free))
 
 

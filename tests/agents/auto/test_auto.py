@@ -8,9 +8,9 @@ import pytest
 
 import agents
 from agents.auto import history
-from agents.auto.sources import sources
+from agents.auto.weights import sources
 from agents.saving import archive
-from tests.support import FIXTURES, PAPER, act_and_update, random_case
+from tests.support import FIXTURES, PAPER, act_and_update, random_case, share_of_regret
 from tl_bandit_envs import BanditEnv, CustomProblem, SourceData, Task, read_log
 from tl_bandit_lab import run_trial
 
@@ -115,11 +115,6 @@ def test_past_its_row_limit_it_stops_growing_but_still_learns_and_is_saved(monke
     )
     agent.play(contexts[:1000], rewards[:1000] + 1)
     assert (agent.estimate(contexts)[0] - before).max(axis=1).mean() > 0.2
-
-
-def share_of_regret(agent, contexts, means, rewards):
-    gaps = means.max(axis=1, keepdims=True) - means
-    return gaps[np.arange(len(gaps)), agent.play(contexts, rewards)].sum() / gaps.mean(axis=1).sum()
 
 
 def logged(means_of, noise=lambda rng, means: means + rng.normal(size=means.shape), spoil=lambda rewards: rewards):

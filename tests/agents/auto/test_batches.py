@@ -128,15 +128,17 @@ def test_after_any_run_of_rounds_and_batches_a_loaded_agent_goes_on_the_same(tmp
     assert np.array_equal(agent.play(x, rewards), again.play(x, rewards))
 
 
-def test_the_schedule_keeps_the_times_that_the_manual_gives():
-    schedule = Schedule(0, 5_000, auditing=True)
-    audits = [n for n in range(3_000) if schedule.take_audit(n)]
-    assert audits[:5] == [3, 7, 12, 18, 25] and audits[-3:] == [1_092, 1_641, 2_465]
+def test_the_schedule_keeps_its_times():
+    schedule = Schedule(0, 5_000, 9_600, np.inf)
+    reviews = [n for n in range(3_000) if schedule.take_review(n)]
+    assert reviews[:5] == [3, 6, 10, 15, 21] and reviews[-4:] == [1_726, 2_129, 2_532, 2_935]
+    memories = {100: np.inf, 200: 400, 300: 400, 301: 400, 302: np.inf, 999: np.inf}
+    assert [n for n, memory in memories.items() if schedule.take_fading(n, memory)] == [200, 301, 302]
     assert [n for n in range(200) if schedule.take_scan(n)] == [0, 64, 128, 192]
     assert [known for known in range(5_000, 10_000) if schedule.take_refresh(known)] == [6_251, 7_814, 9_768]
     schedule.note_refit(2_000)  # some sites have lost their trust
     assert [schedule.take_refresh(known) for known in (2_500, 2_501)] == [False, True]
-    assert [schedule.contest_due(known) for known in (1_250, 1_251, 9_999, 10_000)] == [True, False, False, True]
+    assert [schedule.selection_due(known) for known in (1_250, 1_251, 9_999, 10_000)] == [True, False, False, True]
     assert [schedule.take_batch(200) for _ in range(3)] == [False, False, True]
     assert [patience_for(work, 1, 100) for work in (1, 8e7, 1e12)] == pytest.approx([1.5, 10, 30])
 
@@ -147,7 +149,7 @@ def test_an_arm_that_never_paid_gets_only_a_few_rows_of_a_large_batch():
     arms = np.arange(2_000) < 40
     agent = agents.AutoTransfer(Task(n_arms=2, horizon=99_999, dim=3, source=SourceData(x, arms, clicks * ~arms)))
     few, many = (agent.decide(week(rng, n)[0]).probabilities[:, 1].mean() for n in (100, 30_000))
-    assert few > 0.4 and many < few / 2
+    assert few > 0.02 and 30 < 30_000 * many < 1_000
 
 
 def test_a_batch_at_another_rate_is_learnt_once_its_failures_come_and_more_may_follow(tmp_path):

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import agents
-from agents.auto.changes import rows_since_change
+from agents.auto.weights.changes import rows_since_change
 from tl_bandit_lab import compare, run_trial
 
 ROUGH = "TLSelfSimilarBandit-v0"

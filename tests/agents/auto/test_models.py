@@ -6,12 +6,13 @@ import pytest
 from scipy.linalg import block_diag
 
 import agents
-from agents.auto.additive.regression import solve
-from agents.auto.forest.kernels import step
+from agents.auto.models.additive.regression import solve
+from agents.auto.models.forest.kernels import step
+from agents.auto.models.smooth.basis import Basis, Sums
+from agents.auto.models.smooth.regression import Regression
+from agents.auto.models.stacking import Stacking
 from agents.auto.rewards import limits_of
 from agents.auto.rows import Rows, reduced
-from agents.auto.smooth.basis import Basis, Sums
-from agents.auto.smooth.regression import Regression
 
 
 def test_shared_effects_and_contrasts_are_one_bayesian_regression():
@@ -89,3 +90,17 @@ def test_asking_before_an_update_changes_nothing_that_is_learnt():
             asked.update(x, arm, x[arm])
             told.update(x, arm, x[arm])
     assert np.array_equal(asked.estimate(task.source.contexts), told.estimate(task.source.contexts))
+
+
+def test_models_with_independent_errors_are_weighted_by_their_precisions():
+    stacking, variances = Stacking(), np.array([2, 10 / 3, 5])
+    stacking.record(np.random.default_rng(0).normal(0, np.sqrt(variances), (8_000, 3)))
+    stacking.weigh([0, 1, 2])
+    assert stacking.weights == pytest.approx([0.5, 0.3, 0.2], abs=0.03) and stacking.noise == pytest.approx(1, abs=0.05)
+
+
+def test_a_hopeless_model_that_is_active_keeps_a_weight_to_divide_by():
+    stacking = Stacking()
+    stacking.record(np.random.default_rng(0).normal(0, [1, 1e-6, 1], (8_000, 3)))
+    stacking.weigh([0, 1, 2])
+    assert 0 < stacking.weights[0] < 1e-9

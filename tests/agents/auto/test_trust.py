@@ -8,12 +8,11 @@ from scipy.stats import multivariate_normal
 
 import agents
 from agents.auto.rows import Layout, Rows
-from agents.auto.sources.propensities import balancing_weights
-from agents.auto.sources.sources import Standing, as_trusted
-from agents.auto.trust.camps import Grouping
-from agents.auto.trust.doubt import as_rare_error
-from agents.auto.trust.hypotheses import Posterior, level_evidence, shape_evidence
-from agents.auto.trust.sketch import Sketch, Tallies, source_offsets
+from agents.auto.weights.clusters import Grouping
+from agents.auto.weights.hypotheses import Posterior, level_evidence, shape_evidence
+from agents.auto.weights.propensities import balancing_weights
+from agents.auto.weights.regression import Regression, Tallies, source_offsets
+from agents.auto.weights.sources import Weighting, as_trusted
 from tl_bandit_envs import SourceData, Task
 from tl_bandit_lab import run_trial
 
@@ -38,7 +37,7 @@ def log_ratio(rewards, mean, covariance):
 def test_a_sketch_is_bayesian_linear_regression():
     rng = np.random.default_rng(0)
     rows, variances = sketched(rng, 25), rng.random(P)
-    x, prior, found = design(rows), np.diag(np.tile(variances, K)), Sketch.of(Tallies.of(rows, K), variances)
+    x, prior, found = design(rows), np.diag(np.tile(variances, K)), Regression.of(Tallies.of(rows, K), variances)
     covariance = np.eye(25) + x @ prior @ x.T
     assert found.effects.ravel() == pytest.approx(prior @ x.T @ np.linalg.solve(covariance, rows.rewards))
     assert found.evidence == pytest.approx(log_ratio(rows.rewards, np.zeros(25), covariance))
@@ -62,12 +61,7 @@ def test_a_hypothesis_has_the_likelihood_and_the_levels_of_one_large_gaussian():
 
 def test_the_median_is_weighted_by_the_chances():
     chances = np.array([0.2, 0.35, 0.45]).reshape(1, 3, 1, 1)
-    assert Posterior(chances, None, None, None).quantile(np.array([[[1, 9], [2, 7], [3, 8.0]]])).tolist() == [2, 8]
-
-
-def test_an_error_that_is_rare_is_found_again_from_its_moments():
-    chances, variances = np.array([0.9, 0.1]), np.array([0, 4.0])
-    assert as_rare_error(chances @ variances, chances @ variances**2) == pytest.approx((0.1, 2))
+    assert Posterior(chances, None, None, None).median(np.array([[[1, 9], [2, 7], [3, 8.0]]])).tolist() == [2, 8]
 
 
 def test_offsets_are_not_taken_from_who_the_sites_saw():
@@ -78,18 +72,20 @@ def test_offsets_are_not_taken_from_who_the_sites_saw():
     assert source_offsets(rows, np.full(P, 9.0), 3, K) == pytest.approx(true, abs=0.08)
 
 
-@pytest.mark.parametrize("camp_of", [[0] * 12, [0] * 7 + [1] * 5, [0] * 9 + [1, 2, 3]], ids=["one", "two", "loners"])
-def test_sources_are_sorted_into_their_camps(camp_of):
-    rng, camp_of = np.random.default_rng(0), np.array(camp_of)
+@pytest.mark.parametrize("cluster_of", [[0] * 12, [0] * 7 + [1] * 5, [0] * 9 + [1, 2, 3]], ids=["one", "two", "loners"])
+def test_sources_are_sorted_into_their_clusters(cluster_of):
+    rng, cluster_of = np.random.default_rng(0), np.array(cluster_of)
     rows, effects = sketched(rng, 3_600, np.arange(3_600) % 12), rng.normal(0, 0.5, (4, K, P))
-    rows = rows._replace(rewards=rows.rewards + (rows.points * effects[camp_of[rows.sources], rows.arms]).sum(axis=1))
-    found = {tuple(camp.members) for camp in Grouping(rows, np.full(P, 0.25), 12, K).camps()}
-    assert found == {tuple(camp_of == each) for each in set(camp_of)}
+    rows = rows._replace(
+        rewards=rows.rewards + (rows.points * effects[cluster_of[rows.sources], rows.arms]).sum(axis=1)
+    )
+    found = {tuple(cluster.members) for cluster in Grouping(rows, np.full(P, 0.25), 12, K).clusters()}
+    assert found == {tuple(cluster_of == each) for each in set(cluster_of)}
 
 
-def test_a_standing_weighs_and_shifts_the_rows_and_thinning_keeps_their_weight():
+def test_a_weighting_weighs_and_shifts_the_rows_and_thinning_keeps_their_weight():
     rows = sketched(np.random.default_rng(0), 20_000, np.arange(20_000) % 2)
-    trusted = as_trusted(rows, Standing(np.array([1, 0.002]), np.array([[0, 0, 0], [1, 2, 3.0]])))
+    trusted = as_trusted(rows, Weighting(np.array([1, 0.002]), np.array([[0, 0, 0], [1, 2, 3.0]])))
     assert np.bincount(trusted.sources, trusted.weights) == pytest.approx([10_000, 20])
     assert np.bincount(trusted.sources).tolist() == [10_000, 1_000]
     assert np.array_equal(trusted.offsets, trusted.sources * (trusted.arms + 1))
@@ -145,22 +141,21 @@ def test_sites_without_names_rows_or_any_log():
     assert found == [{"log": 1}, {"0": 1, "1": 0, "2": 1}, {}]
 
 
-def pulls_after(seed, bias, randomised):
+def pulls_after(seed, bias):
     """Arm 2 pays 0.5 less than arm 0 in the log. In the target it pays `bias` more than that."""
     rng, means = np.random.default_rng(seed), np.array([0.5, 0.2, 0])
     x, arms = rng.random((5_500, 3)), rng.integers(3, size=4_000)
-    log = SourceData(x[:4_000], arms, rng.normal(means[arms]), np.full(4_000, 1 / 3) if randomised else None)
+    log = SourceData(x[:4_000], arms, rng.normal(means[arms]))
     agent = agents.AutoTransfer(Task(n_arms=3, horizon=1_500, dim=3, source=log), seed=seed)
     return agent.play(x[4_000:], rng.normal(means + bias * np.eye(3)[2], size=(1_500, 3)))
 
 
 def test_it_recovers_an_arm_that_the_log_underrates():
-    assert np.mean([pulls_after(seed, 1.2, randomised=False)[-500:] == 2 for seed in range(4)]) > 0.7
+    assert np.mean([pulls_after(seed, 1.2)[-500:] == 2 for seed in range(4)]) > 0.7
 
 
-def test_a_sound_log_costs_little_exploring_and_less_with_propensities():
-    unsure, sure = (np.mean([pulls_after(seed, 0, each) != 0 for seed in range(3)]) for each in (False, True))
-    assert sure < 0.7 * unsure and unsure < 0.1
+def test_a_sound_log_costs_little_exploring():
+    assert np.mean([pulls_after(seed, 0) != 0 for seed in range(3)]) < 0.07
 
 
 def test_a_site_that_counts_in_cents_spoils_no_estimate():

@@ -1,0 +1,1 @@
+"""What to try: the arms that the models favour, and those whose evidence is thin."""

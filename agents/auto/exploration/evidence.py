@@ -1,0 +1,110 @@
+"""Where an arm's evidence is thin. It is counted among like people, and for an arm that is given up, among everyone."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from agents.auto.cells import TREE_ROWS, cells_of, grow_tree
+from agents.auto.history import History
+from agents.auto.rewards import Limits
+from agents.auto.rows import Layout, Rows
+
+COVERAGE = 2.0  # the rows that all arms together need, over the root of the rounds left; a cell needs its share
+LOOK_AHEAD = (
+    10  # the rounds that count as left are at most this many times those played, so that no start is all trials
+)
+GIVEN_UP = 0.2  # of its even share; an arm that is best for fewer people gets no evidence unless it is tried
+RECHECK = 4.0  # the recent rows that such arms need together, in units of noise / gap²
+MOST_RECHECKED = 0.06  # the share of the rounds that they may take
+RECENT, LEAST_RECENT = 0.15, 200  # the share of the rounds played that is recent, and its least number
+SURPRISE = 8.0  # the further rows that an arm needs for each gap that it has paid above its predictions
+MOST_RAISED = 15  # times the usual need
+BEYOND_CHANCE = 1.0  # in standard errors; what an arm paid above its predictions counts only from there on
+LARGEST_ERROR = 50  # in gaps, beyond the rewards' limits: a prize earns more pulls, but a typing error not for ever
+_LEAST_PEOPLE = 100
+
+NEEDED, HELD, BONUS = range(3)  # the layers of a cell's row in `Evidence.by_cell`
+
+
+class Outlook(NamedTuple):
+    """What the models expect of the target's people."""
+
+    gap: float  # how far an arm trails the best one, on average
+    noise: float  # the variance of a reward
+    given_up: np.ndarray  # (K,) booleans
+
+    @classmethod
+    def of(cls, means: np.ndarray, noise: float, horizon: int) -> "Outlook":
+        n, n_arms = means.shape
+        gap = (means.max(axis=1) - means.mean(axis=1)).mean() * n_arms / (n_arms - 1)
+        given_up = np.bincount(means.argmax(axis=1), minlength=n_arms) < GIVEN_UP * n / n_arms
+        return cls(max(gap, math.sqrt(noise / horizon)), noise, given_up)  # no smaller gap could ever be seen
+
+
+class Tally:
+    """Each cell's and arm's rows, and what they paid above their predictions. Both fade."""
+
+    def __init__(self, shape: tuple[int, int], memory: float) -> None:
+        self.rows, self.excess, self.memory = np.zeros(shape), np.zeros(shape), memory
+
+    def add(self, places: np.ndarray, errors: np.ndarray, ages: np.ndarray) -> None:
+        kept, weights = math.exp(-len(ages) / self.memory), np.exp(-ages / self.memory)
+        self.rows = kept * self.rows + np.bincount(places, weights, self.rows.size).reshape(self.rows.shape)
+        self.excess = kept * self.excess + np.bincount(places, weights * errors, self.rows.size).reshape(
+            self.rows.shape
+        )
+
+
+class Evidence:
+    def __init__(
+        self, layout: Layout, start: np.ndarray, sources: Rows, history: History, memory: float, outlook: Outlook
+    ) -> None:
+        """The cells are those of the tree `start`, cut further. The sources' rows count at their weights."""
+        own = history.rows().thinned(TREE_ROWS)
+        logged = sources.thinned(min(TREE_ROWS, math.ceil(sources.weights.sum())))
+        self.tree = grow_tree(layout, own.points, Rows.joined(logged, own), start)
+        people = np.vstack([logged.thinned(max(_LEAST_PEOPLE - history.n, 0)).points, own.points])
+        self._shares = np.bincount(cells_of(people, self.tree), minlength=len(self.tree))[:, None] / len(people)
+        self._local = Tally((len(self.tree), layout.n_arms), memory)
+        self._recent = Tally((len(self.tree), layout.n_arms), min(memory, max(RECENT * history.n, LEAST_RECENT)))
+        np.add.at(self._local.rows, (cells_of(sources.points, self.tree), sources.arms), sources.weights)
+        self._outlook, self._n = outlook, 0
+
+    def catch_up(self, history: History, limits: Limits) -> None:
+        outcomes, ages, leeway = history.since(self._n), history.ages(self._n), LARGEST_ERROR * self._outlook.gap
+        errors = np.nan_to_num(
+            outcomes["reward"].clip(limits.low - leeway, limits.high + leeway) - outcomes["forecast"]
+        )
+        places = cells_of(history.points[self._n : history.n], self.tree) * self._local.rows.shape[1] + outcomes["arm"]
+        for tally in (self._local, self._recent):
+            tally.add(places, errors, ages)
+        self._n = history.n
+
+    def by_cell(self, rounds: int, rounds_left: float, similarity: np.ndarray | None) -> np.ndarray:
+        """(nodes, 3, K). The rows NEEDED and HELD are over the people who come in so many rounds, so they are chances."""
+        rows, worth = self._local.rows, min(rounds_left, LOOK_AHEAD * (self._n + rounds))
+        needed, bonus = self._heeding(
+            COVERAGE * math.sqrt(worth) * self._shares / rows.shape[1], rows + 1, self._local.excess
+        )
+        held, people = rows if similarity is None else rows @ similarity, rounds * self._shares + 1e-9
+        return np.stack([(needed - 0.5) / people, held / people, bonus], axis=1)  # less than half a row is none
+
+    def by_arm(self, rounds: int, similarity: np.ndarray | None) -> np.ndarray:
+        """(2, K): for an arm that is given up, its bonus, and the chance that brings it the recent rows that it needs."""
+        (gap, noise, given_up), window = self._outlook, self._recent.memory
+        usual = min(RECHECK * noise / gap**2, MOST_RECHECKED * window) / len(given_up)
+        if similarity is not None:
+            usual /= similarity.sum(axis=0)
+        # Each cell counts by its people, or a surprise in one, which brings it many rows, would seem to hold for all.
+        weights = self._shares / (self._recent.rows + 1)
+        rows = 1 / (self._shares * weights).sum(axis=0)
+        needed, bonus = self._heeding(usual, rows, rows * (weights * self._recent.excess).sum(axis=0))
+        return given_up * np.vstack([bonus, needed / max(rounds, window)])
+
+    def _heeding(self, needed: ArrayLike, rows: np.ndarray, excess: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """An arm that paid more than was predicted needs more rows, and gets a bonus until the models learn it."""
+        surprise = np.maximum(excess - BEYOND_CHANCE * np.sqrt(self._outlook.noise * rows), 0)
+        raised = np.minimum(needed + SURPRISE * surprise / self._outlook.gap, MOST_RAISED * needed)
+        return raised, surprise / rows

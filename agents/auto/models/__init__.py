@@ -1,0 +1,1 @@
+"""What an arm pays: three models, and their weighted mean."""
