@@ -23,17 +23,16 @@ class Cut(NamedTuple):
 
 
 class Bins:
-    """Each column's categories, or stretches of its values, all numbered in one row."""
+    """Each column's categories, or ranges of its values, all numbered in one row."""
 
     def __init__(self, layout: Layout, points: np.ndarray) -> None:
-        codes, bounds, firsts = [], [], []
+        codes, bounds, firsts = [], [], list[int]()
         for axis, column in enumerate(points.T):
             start = len(firsts)
             if layout.levels[axis]:
                 levels, places = np.unique(layout.codes(points, axis), return_inverse=True)
-                bounds += [
-                    (each / layout.stretches[axis], (each + 1 - 1e-9) / layout.stretches[axis], axis) for each in levels
-                ]
+                scale = layout.code_scales[axis]
+                bounds += [(each / scale, (each + 1 - 1e-9) / scale, axis) for each in levels]
                 firsts += range(start, start + len(levels))
             else:
                 edges = np.unique(np.sort(column)[np.arange(1, _BINS + 1) * len(column) // _BINS - 1])

@@ -19,10 +19,10 @@ class Layout(NamedTuple):
     neighbours: Neighbours | None = None  # if the arms' names are numbers
 
     def codes(self, points: np.ndarray, axis: int) -> np.ndarray:
-        return np.minimum(points[:, axis] * self.stretches[axis], self.levels[axis] - 1).astype(np.int64)
+        return np.minimum(points[:, axis] * self.code_scales[axis], self.levels[axis] - 1).astype(np.int64)
 
     @property
-    def stretches(self) -> np.ndarray:
+    def code_scales(self) -> np.ndarray:
         """A category's number is its coordinate times this, rounded down."""
         return np.minimum(self.levels, 1.0) if self.tabular else self.levels.astype(np.float64)
 
@@ -95,7 +95,7 @@ def commonest(rewards: np.ndarray) -> float | None:
 
 
 def spread_out(n: int, limit: int) -> np.ndarray:
-    """At most `limit` of n rows, one from each equal stretch, at places that no period in the rows can match."""
+    """At most `limit` of n rows, one from each equal part, at places that no period in the rows can match."""
     if n <= limit:
         return np.arange(n)
     edges = np.arange(limit + 1) * n // max(limit, 1)

@@ -1,7 +1,7 @@
 """What a saved AutoTransfer holds, in every format.
 
-The rows alone can rebuild it, so older files get today's method. The audit's finding only saves time: a release that
-changes the audit must store it under other names.
+The rows alone can rebuild it, so older files get today's method. A review's finding only saves time: a release that
+changes the review must store it under other names.
 """
 
 import math
@@ -27,9 +27,9 @@ class Stored(NamedTuple):
     history: History
     started: int  # the round of the history at which the learner last started afresh
     memory: float  # at that start
-    finding: Finding | None  # of the audit at that start, if it has been made
+    finding: Finding | None  # of the review at that start, if it has been made
     waiting: Waiting
-    earlier_rounds: int  # those in the stretches
+    earlier_rounds: int  # those in the segments
     changes: list[int]
 
 
@@ -87,7 +87,7 @@ def restored(state: dict[str, Any], sources: Sources, n_arms: int, rows_of: Rows
     earlier_rounds = checks.integer("earlier_rounds", state.get("earlier_rounds", 0), 0)
     changes = [checks.integer("a change", each, 1, earlier_rounds) for each in state.get("changes", [])]
     if "stretches" in state:
-        sources = _with_segmentes(state, sources, n_arms, rows_of)
+        sources = _with_segments(state, sources, n_arms, rows_of)
     elif "past" in state:
         sources = _with_past_of_format_2(state, sources, n_arms, rows_of)
     sources = sources._replace(changed=earlier_rounds in changes)
@@ -107,7 +107,7 @@ def _finding(state: dict[str, Any], n_sources: int, n_arms: int) -> Finding | No
     return Finding(weighting, Bias(found("corrections", (n_arms,)), found("errors", (n_arms,), 0)))
 
 
-def _with_segmentes(state: dict[str, Any], sources: Sources, n_arms: int, rows_of: RowsOf) -> Sources:
+def _with_segments(state: dict[str, Any], sources: Sources, n_arms: int, rows_of: RowsOf) -> Sources:
     weights = checked_array(state, "source_weights", (None,), 0, 1).astype(np.float64)
     offsets = checked_array(state, "source_offsets", (len(weights), n_arms), -1e102, 1e102).astype(np.float64)
     checks.integer("the number of sources", len(weights), sources.n_sites + 1)

@@ -21,9 +21,7 @@ SHIFT, RECHECK = 0, 1  # the two layers of `Policy.by_arm`
 class Policy(NamedTuple):
     """All that sets the chances, besides the models' estimates."""
 
-    by_arm: (
-        np.ndarray
-    )  # (2, K): a SHIFT of the score, which is -inf for an arm to be pulled only on trial; see Evidence
+    by_arm: np.ndarray  # (2, K): see Evidence. The SHIFT of the score is -inf for an arm that is only on trial
     tree: np.ndarray
     by_cell: np.ndarray  # see Evidence
     optimism: float

@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from agents.auto.cells import TREE_ROWS, cells_of, grow_tree
 from agents.auto.history import History
@@ -12,9 +11,7 @@ from agents.auto.rewards import Limits
 from agents.auto.rows import Layout, Rows
 
 COVERAGE = 2.0  # the rows that all arms together need, over the root of the rounds left; a cell needs its share
-LOOK_AHEAD = (
-    10  # the rounds that count as left are at most this many times those played, so that no start is all trials
-)
+LOOK_AHEAD = 10  # at most so many rounds count as left for each one played, so that no start is all trials
 GIVEN_UP = 0.2  # of its even share; an arm that is best for fewer people gets no evidence unless it is tried
 RECHECK = 4.0  # the recent rows that such arms need together, in units of noise / gap²
 MOST_RECHECKED = 0.06  # the share of the rounds that they may take
@@ -51,10 +48,9 @@ class Tally:
 
     def add(self, places: np.ndarray, errors: np.ndarray, ages: np.ndarray) -> None:
         kept, weights = math.exp(-len(ages) / self.memory), np.exp(-ages / self.memory)
-        self.rows = kept * self.rows + np.bincount(places, weights, self.rows.size).reshape(self.rows.shape)
-        self.excess = kept * self.excess + np.bincount(places, weights * errors, self.rows.size).reshape(
-            self.rows.shape
-        )
+        for sums, values in ((self.rows, weights), (self.excess, weights * errors)):
+            sums *= kept
+            sums += np.bincount(places, values, sums.size).reshape(sums.shape)
 
 
 class Evidence:
@@ -83,7 +79,7 @@ class Evidence:
         self._n = history.n
 
     def by_cell(self, rounds: int, rounds_left: float, similarity: np.ndarray | None) -> np.ndarray:
-        """(nodes, 3, K). The rows NEEDED and HELD are over the people who come in so many rounds, so they are chances."""
+        """(nodes, 3, K). The rows NEEDED and HELD are chances: shares of the people who come in so many rounds."""
         rows, worth = self._local.rows, min(rounds_left, LOOK_AHEAD * (self._n + rounds))
         needed, bonus = self._heeding(
             COVERAGE * math.sqrt(worth) * self._shares / rows.shape[1], rows + 1, self._local.excess
@@ -92,9 +88,9 @@ class Evidence:
         return np.stack([(needed - 0.5) / people, held / people, bonus], axis=1)  # less than half a row is none
 
     def by_arm(self, rounds: int, similarity: np.ndarray | None) -> np.ndarray:
-        """(2, K): for an arm that is given up, its bonus, and the chance that brings it the recent rows that it needs."""
+        """(2, K): the bonus of an arm that is given up, and the chance that brings it enough recent rows."""
         (gap, noise, given_up), window = self._outlook, self._recent.memory
-        usual = min(RECHECK * noise / gap**2, MOST_RECHECKED * window) / len(given_up)
+        usual = np.full(len(given_up), min(RECHECK * noise / gap**2, MOST_RECHECKED * window) / len(given_up))
         if similarity is not None:
             usual /= similarity.sum(axis=0)
         # Each cell counts by its people, or a surprise in one, which brings it many rows, would seem to hold for all.
@@ -103,7 +99,7 @@ class Evidence:
         needed, bonus = self._heeding(usual, rows, rows * (weights * self._recent.excess).sum(axis=0))
         return given_up * np.vstack([bonus, needed / max(rounds, window)])
 
-    def _heeding(self, needed: ArrayLike, rows: np.ndarray, excess: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _heeding(self, needed: np.ndarray, rows: np.ndarray, excess: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """An arm that paid more than was predicted needs more rows, and gets a bonus until the models learn it."""
         surprise = np.maximum(excess - BEYOND_CHANCE * np.sqrt(self._outlook.noise * rows), 0)
         raised = np.minimum(needed + SURPRISE * surprise / self._outlook.gap, MOST_RAISED * needed)

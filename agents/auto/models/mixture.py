@@ -13,9 +13,9 @@ from agents.auto.rewards import are_rare
 from agents.auto.rows import Layout, Rows, commonest
 from agents.auto.schedule import patience_for
 
-LEAST_WEIGHT = 0.1  # below this, a model sleeps until the next contest
+LEAST_WEIGHT = 0.1  # below this, a model is inactive until the next selection
 FAR_BEHIND = 0.05  # below this, the smooth model, which is the dearest to try, sits that one out too
-SELECTION_ROWS = 300  # with fewer rows to judge by, none sleeps
+SELECTION_ROWS = 300  # with fewer rows to judge by, all stay active
 HELD_OUT, MAX_HELD_OUT = 0.2, 4_000
 SMOOTH_START, HEAD_START = 5.0, 12.0  # in log odds: the smooth model's, and the additive one's
 RARE_ROWS = 2_000  # from which rare rewards give the additive model the head start
@@ -24,7 +24,7 @@ SMOOTH_COLUMNS = 50
 
 
 class Mixture:
-    """A model that earns little weight sleeps: it is neither fitted nor asked. A contest gives it another try."""
+    """A model that earns little weight is inactive: neither fitted nor asked, until the next model selection."""
 
     def __init__(self, layout: Layout, seed: int) -> None:
         self._layout, self._seed = layout, seed

@@ -8,8 +8,8 @@ from agents.auto.history import History
 from agents.auto.rewards import Limits
 from agents.compiled.jit import compiled
 
-SURE = 5.5  # a z-score, high because the test is repeated on many stretches and arms
-LONGEST = 4_096  # rows in a stretch, unless it is one batch
+SURE = 5.5  # a z-score, high because the test is repeated on many windows and arms
+LONGEST = 4_096  # rows in a window, unless it is one batch
 SHORTEST = 16
 LEAST_BEFORE = 200
 COUNT, SUM, SQUARES = range(3)  # of a group's errors
@@ -76,7 +76,7 @@ def _lean(whole: np.ndarray, late: np.ndarray, group: int) -> float:
     if size < SHORTEST or rest <= LEAST_BEFORE:
         return 0.0
     after, before = late[group, SUM] / size, (whole[group, SUM] - late[group, SUM]) / rest
-    # The larger variance, because rare rewards make that of a short stretch too small by chance.
+    # The larger variance, because rare rewards make that of a short window too small by chance.
     variance = max(
         late[group, SQUARES] / size - after**2, (whole[group, SQUARES] - late[group, SQUARES]) / rest - before**2
     )

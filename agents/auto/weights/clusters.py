@@ -1,4 +1,4 @@
-"""Clusters: sources whose sketches agree. Small sources say little alone, so they are judged together."""
+"""Clusters: sources whose residual regressions agree. Small sources say little alone, so they are judged together."""
 
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ _STEPS = 6
 class Cluster(NamedTuple):
     members: np.ndarray  # (S,) booleans
     tallies: Tallies
-    sketch: Regression
+    regression: Regression
 
 
 class Grouping:
@@ -52,7 +52,7 @@ class Grouping:
         if np.count_nonzero(cluster.members) < 2:
             return []
         rows, likeness = self._rows_of(cluster.members), np.zeros((self._n_sources, self._n_sources))
-        pulls = rows.points * np.sqrt(self._variances) * cluster.sketch.residuals(rows)[:, None]
+        pulls = rows.points * np.sqrt(self._variances) * cluster.regression.residuals(rows)[:, None]
         for own in rows.by_arm(self._n_arms):
             sums = sums_by_source(rows.at(own), pulls[own], self._n_sources)
             likeness += sums @ sums.T
@@ -64,11 +64,11 @@ class Grouping:
         return halves if len(halves) == 2 else []
 
     def _settled(self, clusters: list[Cluster]) -> list[Cluster]:
-        """Move each source to the cluster whose sketch fits it best, until none moves."""
+        """Move each source to the cluster whose regression fits it best, until none moves."""
         members = np.any([cluster.members for cluster in clusters], axis=0)
         rows = self._rows_of(members)
         for _ in range(_STEPS):
-            squares = np.column_stack([cluster.sketch.residuals(rows) ** 2 for cluster in clusters])
+            squares = np.column_stack([cluster.regression.residuals(rows) ** 2 for cluster in clusters])
             best = sums_by_source(rows, squares, self._n_sources).argmin(axis=1)
             moved = [members & (best == number) for number in range(len(clusters))]
             if np.array_equal(moved, [cluster.members for cluster in clusters]):
@@ -95,4 +95,4 @@ class Grouping:
     def _gain(one: Cluster, other: Cluster, union: Cluster) -> float:
         """The log odds for two clusters over one, less the price of having chosen who goes where."""
         price = -betaln(one.members.sum(), other.members.sum())
-        return float(one.sketch.evidence + other.sketch.evidence - union.sketch.evidence - price)
+        return float(one.regression.evidence + other.regression.evidence - union.regression.evidence - price)

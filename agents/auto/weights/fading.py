@@ -80,7 +80,7 @@ def best_memory(layout: Layout, history: History, trust: Trust, mixture: Mixture
 
 
 def drift_evidence(series: Series, features: np.ndarray) -> np.ndarray:
-    """For each memory, the log likelihood over that of no drift. The arms' levels may drift, and any feature's effects."""
+    """For each memory, the log likelihood over that of no drift. Levels may drift, and any feature's effects."""
     ones = np.ones((len(features), 1))
     about_level = _centred(series.residuals[:, None], series)[:, 0]
     together = Series(about_level, series.weights, series.periods, 0 * series.groups, series.weights.sum() / _PERIODS)
@@ -91,7 +91,7 @@ def drift_evidence(series: Series, features: np.ndarray) -> np.ndarray:
 
 
 def walk_evidence(series: Series, features: np.ndarray) -> np.ndarray:
-    """(memories, features): the log likelihood of a random walk in each feature's effect, over that of a fixed effect."""
+    """(memories, features): the log likelihood of a random walk in each feature's effect, over a fixed effect's."""
     residuals, weights, periods, groups, rate = series
     features = features / np.sqrt(np.average(features**2, axis=0, weights=weights) + 1e-300)
     n_groups, scores = groups.max() + 1, features * residuals[:, None]
@@ -102,11 +102,11 @@ def walk_evidence(series: Series, features: np.ndarray) -> np.ndarray:
     )
     precisions = sizes / np.maximum(variances, sizes + 1e-300)  # rows that are thinned or unusually noisy say less
     steps = np.append(0, 1 / (rate * _MEMORIES**2))[:, None]
-    effects, doubts, evidence = np.zeros(steps.shape), np.full(steps.shape, 10.0), np.zeros(steps.shape)
+    effects, prior, evidence = np.zeros(steps.shape), np.full(steps.shape, 10.0), np.zeros(steps.shape)
     for total, size in zip(sums * precisions, sizes * precisions, strict=True):
-        innovation, doubts_after = total - size * effects, doubts / (1 + size * doubts)
-        evidence = evidence + effects * (total + innovation) + innovation**2 * doubts_after - np.log1p(size * doubts)
-        effects, doubts = effects + doubts_after * innovation, doubts_after + steps
+        innovation, posterior = total - size * effects, prior / (1 + size * prior)
+        evidence = evidence + effects * (total + innovation) + innovation**2 * posterior - np.log1p(size * prior)
+        effects, prior = effects + posterior * innovation, posterior + steps
     evidence = evidence.reshape(len(steps), n_groups, -1).sum(axis=1) / 2
     return evidence[1:] - evidence[0]
 

@@ -15,18 +15,15 @@ from agents.auto.weights.residuals import ADVANTAGE, LEVEL, Residuals
 from agents.auto.weights.source_model import Likeness, SourceModel
 from agents.auto.weights.sources import Sources
 
-# A distance is a mean squared difference, here as a share of the forecasts' variance. The last stands for flattery: the
-# sources' favourites pay less than promised, as with an offset, but some of the arms that they rank low pay far more.
+# A distance is a mean squared difference, here as a share of the forecasts' variance. The last stands for sources that
+# overrate their favourites: those pay less, as with an offset, but some arms that the sources rank low pay far more.
 DISTANCES = 0, 0.003, 0.02, 0.1, 0.4, 1.5, 0
-FLATTERED = -1
+OVERRATED = -1
 DISTANCE_CHANCES = 0.6, 0.05, 0.07, 0.08, 0.11, 0.04, 0.05
 UNRELATED = 1.0  # times the variance between the arms; at that distance a source says nothing of their order
 OFFSET_CHANCES = 0.6, 0.2, 0.2  # of none, one like the forecasts' spread, and one of any size
-FLATTERY = 1.3  # by how much a favourite is flattered, in standard deviations between the arms
-UNDERRATED = (
-    0.3,
-    0.8,
-)  # the share of low-ranked pulls that then pay more: where the noise is slight, and where it is large
+OVERRATING = 1.3  # by how much a favourite is overrated, in standard deviations between the arms
+UNDERRATED = 0.3, 0.8  # the share of low-ranked pulls that then pay more: with slight noise, and with much
 BIAS = 0.5  # the variance of an arm's bias, besides that between the arms
 BIAS_CHANCE, RANDOMISED_BIAS_CHANCE = 0.2, 0.03
 CROWDING = 6.0  # the target's rows crowd on the favourites, so each forecast's error is met this much more often
@@ -66,35 +63,35 @@ def posterior_of(source_model: SourceModel, sources: Sources, target: Rows) -> P
 
     found = []
     for like in source_model.likenesses:
-        distances, flattery = like.signal * np.array(DISTANCES), FLATTERY * np.sqrt(like.advantage)
+        distances, overrating = like.signal * np.array(DISTANCES), OVERRATING * np.sqrt(like.advantage)
         means, covariances = _shape_priors(residuals, like, distances, source_model.usual_error)
-        means[FLATTERED, :, LEVEL] -= flattery
-        offset_variances[FLATTERED] = between_sources + (flattery / 3) ** 2
+        means[OVERRATED, :, LEVEL] -= overrating
+        offset_variances[OVERRATED] = between_sources + (overrating / 3) ** 2
         of_shapes, scores, information = shape_evidence(tallies, means, covariances)
-        of_shapes[FLATTERED] += flattery_evidence(target, 2 * flattery)
+        of_shapes[OVERRATED] += overrating_evidence(target, 2 * overrating)
         level_variances = shares[LEVEL] * distances[:, None, None] + like.scatter + (BIAS + like.advantage) * biased
-        of_levels, levels, doubts = level_evidence(scores, information, offset_variances, level_variances)
+        of_levels, levels, variances = level_evidence(scores, information, offset_variances, level_variances)
         beliefs = np.log(like.chance) + of_shapes[:, None, None] + of_levels
-        distances[FLATTERED] = UNRELATED * like.advantage
-        found.append((beliefs, distances, levels + source_model.levels_of(means)[:, None, None], doubts))
-    beliefs, distances, levels, doubts = map(np.array, zip(*found, strict=True))
+        distances[OVERRATED] = UNRELATED * like.advantage
+        found.append((beliefs, distances, levels + source_model.levels_of(means)[:, None, None], variances))
+    beliefs, distances, levels, variances = map(np.array, zip(*found, strict=True))
 
     priors = np.outer(DISTANCE_CHANCES, OFFSET_CHANCES)
     chances = priors[..., None] * bias_chances * np.exp(beliefs - beliefs.max())
-    return Posterior(chances / chances.sum(), distances, levels, doubts)
+    return Posterior(chances / chances.sum(), distances, levels, variances)
 
 
 def _shape_priors(
     residuals: Residuals, like: Likeness, distances: np.ndarray, error: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The mean and covariance of the target's sketch at each distance: the likeness's own, faded and widened."""
+    """The mean and covariance of the target's effects at each distance: the likeness's own, faded and widened."""
     kept = kinship(distances, like)[:, None]
-    means = kept[..., None] * like.sketch.effects
+    means = kept[..., None] * like.regression.effects
     means[..., ADVANTAGE] -= (1 - kept) * residuals.forecast[ADVANTAGE]
     variances = distances[:, None] * residuals.shares
     variances[:, LEVEL] = 0  # `level_evidence` takes that part
     variances += error * residuals.shares
-    return means, like.sketch.covariances + variances[:, None, :, None] * np.eye(len(residuals.shares))
+    return means, like.regression.covariances + variances[:, None, :, None] * np.eye(len(residuals.shares))
 
 
 def kinship(distances: np.ndarray, like: Likeness) -> np.ndarray:
@@ -128,17 +125,17 @@ def level_evidence(
     left = 1 / (1 + priors * information)  # of an arm's mean error, what its own level leaves to the offset
     evidence = np.sum(scores**2 * priors * left + np.log(left), axis=-1, keepdims=True)
     score, total = (np.sum(each * left, axis=-1, keepdims=True) for each in (scores, information))
-    offset_doubts = offset_priors / (1 + offset_priors * total)
-    evidence = evidence + score**2 * offset_doubts - np.log1p(offset_priors * total)
-    offsets = offset_doubts * score
+    uncertainty = offset_priors / (1 + offset_priors * total)
+    evidence = evidence + score**2 * uncertainty - np.log1p(offset_priors * total)
+    offsets = uncertainty * score
     levels = offsets + priors * left * (scores - information * offsets)
-    return evidence[..., 0] / 2, levels, priors * left + (1 - left) ** 2 * offset_doubts
+    return evidence[..., 0] / 2, levels, priors * left + (1 - left) ** 2 * uncertainty
 
 
-def flattery_evidence(target: Rows, gain: float) -> float:
+def overrating_evidence(target: Rows, gain: float) -> float:
     """The log likelihood ratio for some of the low-ranked pulls paying about `gain` more than their arms' others.
 
-    It only counts against flattery. Pulls that do pay more show as a distance, and must not count twice.
+    It only counts against overrating. Pulls that do pay more show as a distance, and must not count twice.
     """
     means = np.bincount(target.arms, target.rewards)[target.arms] / np.bincount(target.arms)[target.arms]
     surprises = (target.rewards - means)[target.points[:, ADVANTAGE] < 0].clip(-10, 10)
@@ -157,11 +154,11 @@ def _bias_patterns(sources: Sources, n_arms: int) -> tuple[np.ndarray, np.ndarra
 
 
 def _noise_of(target: Rows, variances: np.ndarray, n_arms: int) -> float:
-    """The target's variance about a sketch of its own, and at least the sources'."""
+    """The target's variance about a regression of its own, and at least the sources'."""
     if not len(target.arms):
         return 1.0
     centred = target._replace(rewards=target.rewards - target.rewards.mean())
     tallies = Tallies.of(centred, n_arms)
-    sketch = Regression.of(tallies, variances)
-    freedom = len(target.arms) - np.sum(sketch.covariances * tallies.grams)
-    return max(1.0, float(np.sum(sketch.residuals(centred) ** 2) + _PRIOR_ROWS) / (freedom + _PRIOR_ROWS))
+    regression = Regression.of(tallies, variances)
+    freedom = len(target.arms) - np.sum(regression.covariances * tallies.grams)
+    return max(1.0, float(np.sum(regression.residuals(centred) ** 2) + _PRIOR_ROWS) / (freedom + _PRIOR_ROWS))

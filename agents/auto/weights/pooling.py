@@ -13,7 +13,7 @@ _MAX_ROWS = 60_000
 
 
 def first_weighting(rows: Rows, layout: Layout, n_sites: int) -> Weighting:
-    """The offsets come from a sketch of the rewards themselves."""
+    """The offsets come from a regression of the rewards themselves."""
     if n_sites == 1:
         return Weighting(np.ones(1), np.zeros((1, layout.n_arms)))
     rows = reduced(limits_of(rows, layout.n_arms).winsorised(rows), _MAX_ROWS)

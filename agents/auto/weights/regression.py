@@ -1,4 +1,4 @@
-"""Bayesian linear regression for each arm, on a few features: a sketch of how some rows' rewards lie.
+"""Bayesian linear regression for each arm, on a few features: a summary of how some rows' rewards lie.
 
 The rows are `Rows` whose points are the P features, the first of them the level. Rewards are in units of the noise.
 """
@@ -54,14 +54,17 @@ def sums_by_source(rows: Rows, values: np.ndarray, n_sources: int) -> np.ndarray
 def source_offsets(rows: Rows, variances: np.ndarray, n_sources: int, n_arms: int) -> np.ndarray:
     """How much more than the rest each source pays, for the same people and arms.
 
-    These are random effects beside one sketch of all the rows. Their variance is the likeliest one.
+    These are random effects beside one regression of all the rows. Their variance is the likeliest one.
     """
     counts = np.bincount(rows.sources, rows.weights, n_sources)
     if np.count_nonzero(counts) < 2:
         return np.zeros(n_sources)
-    sketch = Regression.of(Tallies.of(rows, n_arms), variances)
-    scores, information = np.bincount(rows.sources, rows.weights * sketch.residuals(rows), n_sources), np.diag(counts)
-    for own, covariance in zip(rows.by_arm(n_arms), sketch.covariances, strict=True):
+    regression = Regression.of(Tallies.of(rows, n_arms), variances)
+    scores, information = (
+        np.bincount(rows.sources, rows.weights * regression.residuals(rows), n_sources),
+        np.diag(counts),
+    )
+    for own, covariance in zip(rows.by_arm(n_arms), regression.covariances, strict=True):
         sums = sums_by_source(rows.at(own), rows.points[own], n_sources)
         information -= sums @ covariance @ sums.T
     sizes, directions = np.linalg.eigh(information)

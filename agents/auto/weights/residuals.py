@@ -37,7 +37,7 @@ class Residuals:
         return effects
 
     def of_rows(self, rows: Rows) -> Rows:
-        """The rows as a sketch takes them: their features, and their rewards less the forecast."""
+        """The rows as a residual regression takes them: their features, and their rewards less the forecast."""
         means = self.mixture.estimate(rows.points, None)[0]
         predicted = means[np.arange(len(rows.arms)), rows.arms]
         features = self._features(predicted, means.mean(axis=1), self._shapes.at(rows.points))

@@ -198,7 +198,7 @@ def test_a_table_is_read_by_name_in_predict_and_estimate():
     assert agent.predict(rows[:1])[0].shape == (1,)
 
 
-def test_an_arm_that_has_not_paid_yet_stays_in_doubt():
+def test_an_arm_that_has_not_paid_yet_is_still_tried():
     """With 12 arms of which one pays, some arm fails its first 20 pulls by chance."""
     lost = []
     for seed in range(2):

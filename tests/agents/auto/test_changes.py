@@ -46,6 +46,6 @@ def test_the_envs_change_has_exact_regret():
     assert compare("oracle", ROUGH, trials=2, workers=1, horizon=50, n_source=0, change_at=10).trials.regret.max() == 0
 
 
-def test_a_shifted_log_that_was_doubted_at_first_is_trusted_once_its_offset_shows():
+def test_a_shifted_log_that_was_distrusted_at_first_is_trusted_once_its_offset_shows():
     env = gym.make("TLMixedBandit-v0", problem_seed=1014, site_offset=1, interactions=3, horizon=2_000)
     assert run_trial(env, agents.AutoTransfer(env.task, seed=1014), 1014).agent.trust == 1

@@ -19,7 +19,7 @@ from tl_bandit_lab import run_trial
 K, P = 3, 4
 
 
-def sketched(rng, n, sources=0):
+def random_rows(rng, n, sources=0):
     features = np.column_stack([np.ones(n), rng.normal(size=(n, P - 1))])
     return Rows.of(features, rng.integers(K, size=n), rng.normal(size=n), sources)
 
@@ -34,9 +34,9 @@ def log_ratio(rewards, mean, covariance):
     return multivariate_normal(mean, covariance).logpdf(rewards) - plain
 
 
-def test_a_sketch_is_bayesian_linear_regression():
+def test_a_residual_regression_is_bayesian_linear_regression():
     rng = np.random.default_rng(0)
-    rows, variances = sketched(rng, 25), rng.random(P)
+    rows, variances = random_rows(rng, 25), rng.random(P)
     x, prior, found = design(rows), np.diag(np.tile(variances, K)), Regression.of(Tallies.of(rows, K), variances)
     covariance = np.eye(25) + x @ prior @ x.T
     assert found.effects.ravel() == pytest.approx(prior @ x.T @ np.linalg.solve(covariance, rows.rewards))
@@ -45,7 +45,7 @@ def test_a_sketch_is_bayesian_linear_regression():
 
 def test_a_hypothesis_has_the_likelihood_and_the_levels_of_one_large_gaussian():
     rng = np.random.default_rng(0)
-    rows, means, roots = sketched(rng, 30), rng.normal(size=(1, K, P)), rng.normal(size=(1, K, P, P))
+    rows, means, roots = random_rows(rng, 30), rng.normal(size=(1, K, P)), rng.normal(size=(1, K, P, P))
     covariances, own, offset = roots @ roots.transpose(0, 1, 3, 2) / 9, np.array([0, 0.4, 2]), 1.5
     of_shapes, scores, information = shape_evidence(Tallies.of(rows, K), means, covariances)
     of_levels, levels, variances = level_evidence(scores, information, np.array([[offset]]), own[None, None])
@@ -66,7 +66,7 @@ def test_the_median_is_weighted_by_the_chances():
 
 def test_offsets_are_not_taken_from_who_the_sites_saw():
     rng = np.random.default_rng(0)
-    rows, true = sketched(rng, 9_000, np.arange(9_000) % 3), np.array([-1, 0, 1.0])
+    rows, true = random_rows(rng, 9_000, np.arange(9_000) % 3), np.array([-1, 0, 1.0])
     rows.points[:, 1] += 2 * (rows.sources == 0)
     rows = rows._replace(rewards=rows.rewards + 3 * rows.points[:, 1] + true[rows.sources])
     assert source_offsets(rows, np.full(P, 9.0), 3, K) == pytest.approx(true, abs=0.08)
@@ -75,7 +75,7 @@ def test_offsets_are_not_taken_from_who_the_sites_saw():
 @pytest.mark.parametrize("cluster_of", [[0] * 12, [0] * 7 + [1] * 5, [0] * 9 + [1, 2, 3]], ids=["one", "two", "loners"])
 def test_sources_are_sorted_into_their_clusters(cluster_of):
     rng, cluster_of = np.random.default_rng(0), np.array(cluster_of)
-    rows, effects = sketched(rng, 3_600, np.arange(3_600) % 12), rng.normal(0, 0.5, (4, K, P))
+    rows, effects = random_rows(rng, 3_600, np.arange(3_600) % 12), rng.normal(0, 0.5, (4, K, P))
     rows = rows._replace(
         rewards=rows.rewards + (rows.points * effects[cluster_of[rows.sources], rows.arms]).sum(axis=1)
     )
@@ -84,7 +84,7 @@ def test_sources_are_sorted_into_their_clusters(cluster_of):
 
 
 def test_a_weighting_weighs_and_shifts_the_rows_and_thinning_keeps_their_weight():
-    rows = sketched(np.random.default_rng(0), 20_000, np.arange(20_000) % 2)
+    rows = random_rows(np.random.default_rng(0), 20_000, np.arange(20_000) % 2)
     trusted = as_trusted(rows, Weighting(np.array([1, 0.002]), np.array([[0, 0, 0], [1, 2, 3.0]])))
     assert np.bincount(trusted.sources, trusted.weights) == pytest.approx([10_000, 20])
     assert np.bincount(trusted.sources).tolist() == [10_000, 1_000]

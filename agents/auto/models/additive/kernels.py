@@ -16,7 +16,7 @@ class Basis(NamedTuple):
 
     terms: np.ndarray  # (terms, 3): a column, a second column or -1, and the first feature
     columns: np.ndarray  # (d, 4): its knots, its shapes, its slots, and where its levels start in `slots`
-    stretches: np.ndarray  # (d,): see Layout
+    code_scales: np.ndarray  # (d,): see Layout
     knots: np.ndarray  # (d, KNOTS)
     shapes: np.ndarray  # (d, KNOTS, SHAPES): the features at the knots, between which they are linear
     slots: np.ndarray  # for every level of every column
@@ -45,7 +45,7 @@ def fill(x: np.ndarray, basis: Basis, scratch: Scratch) -> int:
                     axis, k + 1, s
                 ]
         elif width:
-            scratch.slots[axis] = basis.slots[basis.columns[axis, 3] + int(x[axis] * basis.stretches[axis])]
+            scratch.slots[axis] = basis.slots[basis.columns[axis, 3] + int(x[axis] * basis.code_scales[axis])]
     scratch.places[0], scratch.values[0], n = 0, 1.0, 1
     for term in range(len(basis.terms)):
         a, b, start = basis.terms[term, 0], basis.terms[term, 1], basis.terms[term, 2]
@@ -80,7 +80,7 @@ def estimate(
     basis: Basis,
     scratch: Scratch,
     effects: np.ndarray,  # (P, K)
-    unsure: np.ndarray,  # (P,): each feature's place in `covariances`, or -1 if its doubt is too small to count
+    unsure: np.ndarray,  # (P,): each feature's place in `covariances`, or -1 if its variance is too small to count
     covariances: np.ndarray,  # (K, Q, Q)
     means: np.ndarray,
     variances: np.ndarray,

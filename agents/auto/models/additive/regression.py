@@ -23,7 +23,7 @@ FLOOR = 2.0  # with no sign of an effect, its prior variance falls to this many 
 FLOOR_WEIGHT = 0.15  # how hard the variance is pulled towards that floor
 LEVEL_FLOOR = 10.0  # the same for the arms' overall levels, which must never be taken as equal for good
 START = 1.0  # scales the prior variance of a group that is new
-NEGLIGIBLE = 0.05  # of the mean doubt; a group with less is left out of the standard errors
+NEGLIGIBLE = 0.05  # of the mean variance; a group with less is left out of the standard errors
 _LOOSE = 1e3
 
 
@@ -116,7 +116,7 @@ class Regression:
     def estimate(self, points: np.ndarray, unsure: str | None = "contrast") -> tuple[np.ndarray, np.ndarray]:
         """(n, K) means, and the variances of each arm's "contrast" with the rest, or of its "mean"."""
         means, variances = np.zeros((2, len(points), self._n_arms))
-        places, covariances = self._doubts[unsure] if unsure in self._doubts else self._whole_doubt()
+        places, covariances = self._kept[unsure] if unsure in self._kept else self._of_whole_means()
         scratch = Scratch._make(each.copy() for each in self.features.scratch)  # other threads may be here too
         estimate(points, self.features.basis, scratch, self._effects, places, covariances, means, variances)
         return means, variances
@@ -198,11 +198,11 @@ class Regression:
         if extra.size:
             extra = extra - np.average(extra, axis=0, weights=grams[:, 0, 0])  # against the arms that are known
             covariances += extra @ extra.transpose(0, 2, 1)
-        doubts = np.bincount(features.group_of, covariances.diagonal(0, 1, 2).mean(axis=0) * usage)
-        kept = np.flatnonzero((doubts >= NEGLIGIBLE * doubts.mean())[features.group_of] | (features.group_of == 0))
+        by_group = np.bincount(features.group_of, covariances.diagonal(0, 1, 2).mean(axis=0) * usage)
+        kept = np.flatnonzero((by_group >= NEGLIGIBLE * by_group.mean())[features.group_of] | (features.group_of == 0))
         places = np.full(len(usage), -1)
         places[kept] = np.arange(len(kept))
-        self._doubts: dict[str | None, tuple[np.ndarray, np.ndarray]] = {
+        self._kept: dict[str | None, tuple[np.ndarray, np.ndarray]] = {
             "contrast": (places, np.ascontiguousarray(covariances[:, kept][:, :, kept])),
             None: (places, np.empty((0, 0, 0))),
         }
@@ -213,7 +213,7 @@ class Regression:
             self.strengths[term] = self.strengths.get(term, 0) + size
         self.least_strength = n_arms / grams[:, 0, 0].sum()  # what chance gives one feature
 
-    def _whole_doubt(self) -> tuple[np.ndarray, np.ndarray]:
+    def _of_whole_means(self) -> tuple[np.ndarray, np.ndarray]:
         _, inverses, coupling, extra = self._posterior
         return np.arange(len(coupling)), inverses - inverses @ coupling @ inverses + extra @ extra.transpose(0, 2, 1)
 

@@ -68,7 +68,7 @@ class Columns:
         return slots * other_slots * math.prod(min(each - (each > 1), PAIRED_SHAPES) for each in (width, other_width))
 
     def cells(self, points: np.ndarray, axis: int, parts: int) -> np.ndarray:
-        """Each row's cell among at most _CELLS: a category, or one of `parts` stretches of a number."""
+        """Each row's cell among at most _CELLS: a category, or one of `parts` ranges of a number."""
         if self._layout.levels[axis]:
             return np.minimum(self._slot_table[self.table[axis, 3] + self._layout.codes(points, axis)], _CELLS - 1)
         return np.unique(np.quantile(points[:2_000, axis], np.arange(1, parts) / parts)).searchsorted(points[:, axis])
@@ -84,7 +84,7 @@ class Columns:
                 groups += [(term, part)] * bool(size)
         table = self.table * np.isin(np.arange(len(self.table)), terms)[:, None]  # other columns cost nothing
         listed = np.column_stack([np.reshape(terms, (-1, 2)), starts]).astype(np.int64)
-        basis = Basis(listed, table, self._layout.stretches, self._knots, self._shapes, self._slot_table)
+        basis = Basis(listed, table, self._layout.code_scales, self._knots, self._shapes, self._slot_table)
         dim, size = len(table), len(group_of) + 1
         scratch = Scratch(np.zeros(dim, np.int64), np.ones((dim, SHAPES)), np.zeros(size, np.int64), np.zeros(size))
         return Features(basis, scratch, [*groups, ((-1, -1), 1)], np.array([*group_of, len(groups)]))

@@ -32,11 +32,11 @@ def step(tallies: np.ndarray, row: int, together: float, caution: float, steps: 
 
 
 @compiled
-def goes_left(value: float, cut: float, stretch: float) -> bool:
+def goes_left(value: float, cut: float, code_scale: float) -> bool:
     """For categories, `cut` seeds a hash that picks about half of them, or is minus one less the only one picked."""
-    if not stretch:
+    if not code_scale:
         return value <= cut
-    level = int(value * stretch)
+    level = int(value * code_scale)
     if cut < 0:
         return level == -1 - int(cut)
     return ((((level + 1) * int(cut)) & 0xFFFFF) * 40_503 >> 14) & 1 == 1
@@ -49,10 +49,10 @@ def grow(
     order: np.ndarray,  # the tree's rows
     draws: np.ndarray,  # uniform; their number is a power of two
     axes: np.ndarray,  # to draw from
-    stretches: np.ndarray,
+    code_scales: np.ndarray,
     settings: Any,  # together, caution, the least gain, and the cuts to try at a node
     nodes: np.ndarray,
-    values: np.ndarray,  # (nodes, 2K) zeros, for each arm's value and then its doubt
+    values: np.ndarray,  # (nodes, 2K) zeros, for each arm's value and then its variance
     tallies: np.ndarray,  # (7, K)
     sample: np.ndarray,  # (5, 2 · SAMPLED + 1): row, arm, weight, weighted residual, squared error so far
 ) -> int:
@@ -79,13 +79,13 @@ def grow(
         left_over = 0.0
         for row in rows:
             left_over += outcomes[row, 1] * (outcomes[row, 2] - values[b, int(outcomes[row, 0])]) ** 2
-        # An arm that is seldom pulled, in a region where rewards are hard to predict, stays in doubt below it.
+        # An arm that is seldom pulled, in a region where rewards are hard to predict, stays uncertain below it.
         total = 1e-9
         for arm in range(n_arms):
             total += tallies[WHOLE, arm]
         for arm in range(n_arms):
-            doubt = left_over / total * np.log(1 + total) / (1 + tallies[WHOLE, arm])
-            values[b, n_arms + arm] = doubt if doubt > values[b, n_arms + arm] else values[b, n_arms + arm]
+            variance = left_over / total * np.log(1 + total) / (1 + tallies[WHOLE, arm])
+            values[b, n_arms + arm] = variance if variance > values[b, n_arms + arm] else values[b, n_arms + arm]
         if len(rows) < 2 or left_over <= least_gain or n_nodes + 2 > len(nodes):
             continue
 
@@ -116,7 +116,7 @@ def grow(
         for _ in range(min(int(tries), len(rows) + 1)):
             drawn = (drawn + 4) & mask
             axis = axes[int(draws[drawn] * len(axes))]
-            column, stretch = columns[axis], stretches[axis]
+            column, code_scale = columns[axis], code_scales[axis]
             # One row is drawn by its squared residual, so that cuts fall where the errors are.
             low, high = 0, n - 1
             while low < high:
@@ -126,13 +126,13 @@ def grow(
             if one == other:
                 continue
             cut = one + (other - one) * draws[drawn + 3]
-            if stretch:
-                cut = -1.0 - int(one * stretch) if draws[drawn + 3] < 0.6 else float(int(draws[drawn + 3] * 1e9) | 1)
+            if code_scale:
+                cut = -1.0 - int(one * code_scale) if draws[drawn + 3] < 0.6 else float(int(draws[drawn + 3] * 1e9) | 1)
             for arm in range(n_arms):
                 tallies[LEFT, arm] = tallies[LEFT + 1, arm] = 0.0
             n_left = 0
             for i in range(n):
-                left, k = goes_left(column[np.uint64(sample[0, i])], cut, stretch), np.uint64(sample[1, i])
+                left, k = goes_left(column[np.uint64(sample[0, i])], cut, code_scale), np.uint64(sample[1, i])
                 tallies[LEFT, k] += left * sample[2, i]
                 tallies[LEFT + 1, k] += left * sample[3, i]
                 n_left += left
@@ -148,7 +148,7 @@ def grow(
         middle = 0
         for i in range(len(rows)):
             rows[i], rows[middle] = rows[middle], rows[i]
-            middle += goes_left(columns[node["axis"], rows[middle]], node["cut"], stretches[node["axis"]])
+            middle += goes_left(columns[node["axis"], rows[middle]], node["cut"], code_scales[node["axis"]])
         nodes[n_nodes]["first"], nodes[n_nodes]["end"] = node["first"], node["first"] + middle
         nodes[n_nodes + 1]["first"], nodes[n_nodes + 1]["end"] = node["first"] + middle, node["end"]
         for arm in range(2 * n_arms):
@@ -160,7 +160,7 @@ def grow(
 @compiled_for_threads
 def estimate(
     points: np.ndarray,
-    stretches: np.ndarray,
+    code_scales: np.ndarray,
     nodes: np.ndarray,
     values: np.ndarray,
     sums: np.ndarray,
@@ -170,7 +170,7 @@ def estimate(
         for t in range(len(points)):
             node, b = nodes[tree, 0], 0
             while node["left"]:
-                b = node["left"] + 1 - goes_left(points[t, node["axis"]], node["cut"], stretches[node["axis"]])
+                b = node["left"] + 1 - goes_left(points[t, node["axis"]], node["cut"], code_scales[node["axis"]])
                 node = nodes[tree, b]
             for arm in range(values.shape[2]):
                 sums[t, arm] += values[tree, b, arm]

@@ -10,14 +10,14 @@ MAX_ROWS = 20_000
 TRIES = 16  # random cuts at each node
 CAUTION = 0.8  # how far a node with few rows keeps to its parent's values
 LEAST_GAIN = 1.0  # for a cut, in units of the noise
-DOUBT = 0.5  # scales the errors, since a mean of trees is surer than one
+ERROR_SCALE = 0.5  # since a mean of trees is surer than one
 _DRAWS = 1 << 14
 _MAX_VALUES = 4_000_000
 
 
 class Forest:
     def __init__(self, layout: Layout, seed: int) -> None:
-        self._layout, self._stretches, self._rng = layout, layout.stretches, np.random.default_rng(seed)
+        self._layout, self._code_scales, self._rng = layout, layout.code_scales, np.random.default_rng(seed)
         self.trees = TREES
         self.together = 0.0  # the correlation between the arms' steps
         self.noise = 0.5  # the share of the rewards' variance that no model predicts
@@ -38,7 +38,7 @@ class Forest:
         for tree in range(self.trees):
             order, draws = np.arange(len(rewards)), all_draws[677 * tree % _DRAWS :][:_DRAWS]
             grown = nodes[tree], values[tree]
-            sizes.append(grow(columns, outcomes, order, draws, axes, self._stretches, settings, *grown, *scratch))
+            sizes.append(grow(columns, outcomes, order, draws, axes, self._code_scales, settings, *grown, *scratch))
         self._nodes, self._values = nodes[:, : max(sizes)].copy(), values[:, : max(sizes)].copy()
         visits = float((self._nodes["end"] - self._nodes["first"]).sum())
         self.work = 10 * visits + TRIES * (40 + 6 * n_arms) * sum(sizes) + 1e6  # about how many nanoseconds that took
@@ -46,6 +46,6 @@ class Forest:
     def estimate(self, points: np.ndarray, unsure: str | None = None) -> tuple[np.ndarray, np.ndarray]:
         """(n, K) means and errors."""
         sums = np.zeros((len(points), 2, self._layout.n_arms))
-        estimate(points, self._stretches, self._nodes, self._values, sums.reshape(-1, 2 * self._layout.n_arms))
+        estimate(points, self._code_scales, self._nodes, self._values, sums.reshape(-1, 2 * self._layout.n_arms))
         sums /= len(self._nodes)
-        return self._level + self._scale * sums[:, 0], DOUBT * self._scale * np.sqrt(sums[:, 1])
+        return self._level + self._scale * sums[:, 0], ERROR_SCALE * self._scale * np.sqrt(sums[:, 1])

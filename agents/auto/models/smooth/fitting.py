@@ -120,7 +120,7 @@ def _tilings(found: Candidate, rng: np.random.Generator) -> np.ndarray:
     """Each level halves the tiles' side. Its tilings are shifted evenly along every column, in a random order."""
     centres = found.basis.centres * found.relevance
     gaps = np.sqrt(((centres[:, None] - centres) ** 2).sum(axis=2) + np.eye(len(centres))).min(axis=1)
-    stretches = 2.0 ** np.arange(LEVELS)[:, None, None] * found.relevance / (_COARSEST * max(np.median(gaps), 1e-4))
+    scales = 2.0 ** np.arange(LEVELS)[:, None, None] * found.relevance / (_COARSEST * max(np.median(gaps), 1e-4))
     order = rng.random((LEVELS, _TILINGS, len(found.relevance))).argsort(axis=1)
     shifts = (order + rng.random((LEVELS, 1, len(found.relevance)))) / _TILINGS
-    return np.stack(np.broadcast_arrays(stretches, shifts), axis=-1)
+    return np.stack(np.broadcast_arrays(scales, shifts), axis=-1)

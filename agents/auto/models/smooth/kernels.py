@@ -41,7 +41,7 @@ class Model(NamedTuple):
     fits: np.ndarray  # (K,) FIT
     weights: np.ndarray  # (K, M)
     factors: np.ndarray  # (K, M + 1, M) float32, lower triangular in the first M rows; see `fill_variances`
-    tilings: np.ndarray  # (levels, tilings, d, 2): a stretch and a shift
+    tilings: np.ndarray  # (levels, tilings, d, 2): a scale and a shift
     tallies: np.ndarray  # (slots, 2, K): the weight and the weighted sum of the smooth model's residuals
 
 
@@ -203,7 +203,7 @@ def fill_variances(arms: range, model: Model, scratch: Scratch) -> None:
             prior, weight = fit["detail"][level], pooled[level, 0, k]
             gain = prior / (prior + OVERLAP * fit["noise"] / weight) if weight > 0 else 0.0
             variance = (variance + prior) * (1 - gain)
-        # Doubt grows without bound where other arms are pulled and this one is not, whatever the model believes.
+        # The variance grows without bound where other arms are pulled and this one is not, whatever the model believes.
         neglect = NEGLECT * fit["spread"] * visits / len(model.fits) / (0.3 + pooled[0, 0, k]) ** 3
         found["variance"] = variance + neglect
 

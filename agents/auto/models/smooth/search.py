@@ -95,11 +95,12 @@ def focused(found: Candidate, rows: Rows, points: np.ndarray) -> Basis:
     steepness = (near @ (slopes @ near / near.sum(axis=0)) / near.sum(axis=1)) ** 2  # averaged around each point
     # Where the arm has seen little, keep enough centres to stay unsure.
     factor = regression.factor(posterior.log_ratio)
-    doubt = ((features @ factor[:-1] + factor[-1]) ** 2).sum(axis=1)
-    if not (steepness.mean() > 0 and doubt.mean() > 0):
+    variance = ((features @ factor[:-1] + factor[-1]) ** 2).sum(axis=1)
+    if not (steepness.mean() > 0 and variance.mean() > 0):
         return shared
-    centres = place_centres(points, found.relevance, steepness / steepness.mean() + FOCUS_FLOOR * doubt / doubt.mean())
-    bases = [Basis(stretch * shared.scales, centres) for stretch in (1, 1.6)]
+    focus = steepness / steepness.mean() + FOCUS_FLOOR * variance / variance.mean()
+    centres = place_centres(points, found.relevance, focus)
+    bases = [Basis(sharper * shared.scales, centres) for sharper in (1, 1.6)]
     scores = [Regression(basis, rows, found.noise).score(found.log_ratio) for basis in bases]
     return bases[np.argmax(scores)] if max(scores) > regression.score(found.log_ratio) + FOCUS_GAIN else shared
 
