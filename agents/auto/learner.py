@@ -133,14 +133,17 @@ class Learner:
             return
         with one_thread():
             reviewed = self.schedule.take_review(self.history.n)
+            searched = self.schedule.take_drift_search(self.history.n)
             if reviewed:
                 self.trust.review(self.history)
+            if searched:
                 self._learn_memory()
             refitted = self._refit_if_due(reviewed)
             if not refitted and self.mixture.active:
                 self._refresh_if_due(new_arm=lacked_an_arm and self._counts.min() >= FIRST_PULLS)
             if reviewed or refitted:
                 self.trust.reckon_bias(self.history.pulls)
+            if reviewed or refitted or (searched and self.memory < math.inf):
                 self._gather_evidence()
         self._plan()
 

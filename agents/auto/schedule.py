@@ -1,4 +1,4 @@
-"""When to check, to look for a change, to review the rows' weights, and to fit again.
+"""When to check, to look for a change, to review the trust, to learn the memory, and to fit again.
 
 `n` counts the target's rounds. `known` adds the sources' rows, each as far as it is trusted.
 """
@@ -11,8 +11,9 @@ from agents.auto.history import History
 
 MOST_UNCHECKED = 256  # rounds
 SCANNED_EVERY = 64
-REVIEW_GROWTH = 0.25
-REVIEWS, LEAST_HORIZON = 24, 8_000  # at least so many in a horizon, so that a drift is not seen late
+GROWTH = 0.25  # of the rounds, between reviews of the trust, and between searches for a drift
+LATE_GROWTH, EARLY_ROUNDS = 0.5, 1_000  # later reviews are dearer, and change less
+SEARCHES, LEAST_HORIZON = 24, 8_000  # at least so many in a horizon, so that a drift is not seen late
 FADED_SHARE = 0.25  # of the memory; after so many rounds, the models are fitted to the rows' new weights
 MOVE_PAUSE = 20, 500  # rounds: the first more than have passed, but at most the second
 STALE_GROWTH = 1.25
@@ -28,13 +29,13 @@ class Schedule:
         """It begins just after a review and a model selection."""
         self.started = self.next_check = self._next_scan = self._next_move = n
         self._horizon, self._faded, self._memory = horizon, n, memory
-        self._next_review = self._review_after(n)
+        self._next_review, self._next_search = _review_after(n), self._search_after(n)
         self._selected = self._refreshed = known
         self._batch_rows_left = max(AFRESH_SHARE * known, AFRESH_ROWS)
 
     def plan_check(self, n: int, *, fitted: bool) -> int:
         """Gives the rounds until then."""
-        due = int(min(n + 1 + n // 8, (n // MOST_UNCHECKED + 1) * MOST_UNCHECKED, self._next_review))
+        due = min(n + 1 + n // 8, (n // MOST_UNCHECKED + 1) * MOST_UNCHECKED, self._next_review, self._next_search)
         self.next_check = max(due, n + 1) if fitted else n + 1
         return self.next_check - n
 
@@ -48,7 +49,13 @@ class Schedule:
     def take_review(self, n: int) -> bool:
         if n < self._next_review:
             return False
-        self._next_review = self._review_after(n)
+        self._next_review = _review_after(n)
+        return True
+
+    def take_drift_search(self, n: int) -> bool:
+        if n < self._next_search:
+            return False
+        self._next_search = self._search_after(n)
         return True
 
     def take_refresh(self, known: float) -> bool:
@@ -85,8 +92,12 @@ class Schedule:
         self._faded, self._memory = n, memory
         return True
 
-    def _review_after(self, n: int) -> int:
-        return n + 3 + int(min(REVIEW_GROWTH * n, max(self._horizon, 2 * n, LEAST_HORIZON) / REVIEWS))
+    def _search_after(self, n: int) -> int:
+        return n + 3 + int(min(GROWTH * n, max(self._horizon, 2 * n, LEAST_HORIZON) / SEARCHES))
+
+
+def _review_after(n: int) -> int:
+    return n + 3 + int((GROWTH if n < EARLY_ROUNDS else LATE_GROWTH) * n)
 
 
 def first_fit_due(history: History) -> bool:

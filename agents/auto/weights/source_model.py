@@ -1,4 +1,4 @@
-"""What the sources source_model before the target is seen: the models fitted to them all, and how each cluster differs."""
+"""What the sources say before the target is seen: the models fitted to them all, and how each cluster differs."""
 
 from typing import NamedTuple
 
