@@ -67,7 +67,10 @@ class History:
 
     def ages(self, start: int = 0) -> np.ndarray:
         """The rounds that have passed since each row, or since the end of its batch."""
-        ends = np.append(np.flatnonzero(~self.since(start)["joined"][1:]) + 1, self.n - start)
+        joined = self.since(start)["joined"]
+        if not joined.any():
+            return np.arange(len(joined) - 1, -1, -1)
+        ends = np.append(np.flatnonzero(~joined[1:]) + 1, self.n - start)
         return np.repeat(self.n - start - ends, np.diff(ends, prepend=0))
 
     def rows(self, start: int = 0) -> Rows:

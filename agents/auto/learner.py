@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.auto.cells import ONE_CELL
+from agents.auto.exploration.cells import ONE_CELL
 from agents.auto.exploration.chances import RECHECK, SHIFT, Policy, optimism_for
 from agents.auto.exploration.evidence import Evidence, Outlook
 from agents.auto.history import History

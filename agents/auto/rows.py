@@ -63,7 +63,8 @@ class Rows(NamedTuple):
 
     def by_arm(self, n_arms: int) -> list[np.ndarray]:
         """The places of each arm's rows."""
-        return np.split(np.argsort(self.arms, kind="stable"), np.bincount(self.arms, minlength=n_arms).cumsum()[:-1])
+        order = np.argsort(self.arms.astype(np.min_scalar_type(n_arms)), kind="stable")  # small types sort quickest
+        return np.split(order, np.bincount(self.arms, minlength=n_arms).cumsum()[:-1])
 
     def variance(self) -> float:
         mean = np.average(self.rewards, weights=self.weights)

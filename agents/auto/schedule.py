@@ -9,7 +9,7 @@ import numpy as np
 
 from agents.auto.history import History
 
-MOST_UNCHECKED = 256  # rounds
+MOST_UNCHECKED = 256  # rounds, or a hundredth of all if that is more
 SCANNED_EVERY = 64
 GROWTH = 0.25  # of the rounds, between reviews of the trust, and between searches for a drift
 LATE_GROWTH, EARLY_ROUNDS = 0.5, 1_000  # later reviews are dearer, and change less
@@ -35,7 +35,8 @@ class Schedule:
 
     def plan_check(self, n: int, *, fitted: bool) -> int:
         """Gives the rounds until then."""
-        due = min(n + 1 + n // 8, (n // MOST_UNCHECKED + 1) * MOST_UNCHECKED, self._next_review, self._next_search)
+        pause = min(1 + n // 8, max(MOST_UNCHECKED, n // 100))
+        due = min(n + pause, self._next_review, self._next_search)
         self.next_check = max(due, n + 1) if fitted else n + 1
         return self.next_check - n
 

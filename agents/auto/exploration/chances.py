@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.auto.cells import ONE_CELL, cell_of
+from agents.auto.exploration.cells import ONE_CELL, cell_of
 from agents.auto.exploration.evidence import BONUS, HELD, NEEDED
 from agents.compiled.jit import compiled, compiled_for_threads
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.auto.cells import TREE_ROWS, cells_of, grow_tree
+from agents.auto.exploration.cells import TREE_ROWS, cells_of, grow_tree
 from agents.auto.history import History
 from agents.auto.rewards import Limits
 from agents.auto.rows import Layout, Rows
@@ -70,9 +70,8 @@ class Evidence:
 
     def catch_up(self, history: History, limits: Limits) -> None:
         outcomes, ages, leeway = history.since(self._n), history.ages(self._n), LARGEST_ERROR * self._outlook.gap
-        errors = np.nan_to_num(
-            outcomes["reward"].clip(limits.low - leeway, limits.high + leeway) - outcomes["forecast"]
-        )
+        errors = outcomes["reward"].clip(limits.low - leeway, limits.high + leeway) - outcomes["forecast"]
+        errors[np.isnan(errors)] = 0
         places = cells_of(history.points[self._n : history.n], self.tree) * self._local.rows.shape[1] + outcomes["arm"]
         for tally in (self._local, self._recent):
             tally.add(places, errors, ages)

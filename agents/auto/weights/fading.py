@@ -8,13 +8,13 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from agents.auto.history import History
 from agents.auto.models.mixture import Mixture
 from agents.auto.rewards import Limits
 from agents.auto.rows import Layout, Rows, reduced
 from agents.auto.weights.trust import Trust
+from agents.compiled.jit import compiled
 
 LEAST_EVIDENCE = 3.5  # in log likelihood, for fading to begin; it goes on while that is above 0
 SHARED_DRIFT = 6.0  # the same for a drift of all arms together, which changes no choice and so needs no fading
@@ -23,9 +23,10 @@ SHORTEST = 50  # rounds of memory for each arm
 LEAST_ROUNDS, LEAST_PERIODS = 500, 4  # in less, a drift cannot be told from a log that differs
 _LEAST_WEIGHT = 1e-6
 _PERIODS = 32
+_FIRST_VARIANCE = 10.0  # of an effect, before any row is seen
 _MEMORIES = 2.0 ** np.arange(-0.5, 5.5, 0.5)  # in periods
 _LOOK_BACK = 16  # memories
-_SAMPLE = 4_000
+_SAMPLE = 1_000, 4_000  # rows: with slight noise, and with much
 _COMMONEST = 8  # of a column's categories, those whose effects may drift
 
 
@@ -57,19 +58,19 @@ def best_memory(layout: Layout, history: History, trust: Trust, mixture: Mixture
     if np.count_nonzero(np.bincount(periods)) < LEAST_PERIODS:
         return now
     # Each arm is thinned by itself, since the few rows of an arm that is given up say the most.
-    rows = limits.winsorised(history.rows(history.n - span))._replace(offsets=periods)  # thinning keeps that column
-    size = max(_SAMPLE // layout.n_arms, 100)
-    rows = Rows.joined(*(reduced(rows.at(own), size) for own in rows.by_arm(layout.n_arms)))
+    rows = history.rows(history.n - span)._replace(offsets=periods)  # thinning keeps that column
+    noise, size = _noise_and_size(mixture, rows.thinned(200))
+    of_arm = max(size // layout.n_arms, 100)
+    rows = Rows.joined(*(reduced(rows.at(own), of_arm) for own in rows.by_arm(layout.n_arms)))
     periods, groups = rows.offsets, rows.arms
+    rows = rows._replace(rewards=rows.rewards.clip(*limits))
     if trust.active and span == history.n:  # the sources show how things began, where they have rows
-        first = limits.winsorised(trust.rows.thinned(_SAMPLE)).shifted()
+        first = limits.winsorised(trust.rows.thinned(size)).shifted()
         periods = np.append(np.zeros(len(first.arms), np.int64), periods)
         groups = np.append(first.arms, np.where(trust.overlap.covers(rows), rows.arms, layout.n_arms + rows.arms))
         rows = Rows.joined(first._replace(weights=first.weights.clip(max=1)), rows)
 
     means = mixture.estimate(rows.points, None)[0]
-    # The models' own small errors would pass for drift where the noise is slight beside the arms' differences.
-    noise = max(mixture.noise(rows), 2 * np.mean(means.max(axis=1) - means.mean(axis=1)) ** 2, 1e-300)
     residuals = (rows.rewards - means[np.arange(len(rows.arms)), rows.arms]) / math.sqrt(noise)
     series = Series(residuals, rows.weights, periods, groups, span / _PERIODS / layout.n_arms)
     evidence = drift_evidence(series, _features(layout, rows.points))
@@ -77,6 +78,16 @@ def best_memory(layout: Layout, history: History, trust: Trust, mixture: Mixture
         return math.inf
     in_periods = math.exp(np.average(np.log(_MEMORIES), weights=np.exp(evidence - evidence.max())))
     return max(LONGER * in_periods * span / _PERIODS, SHORTEST * layout.n_arms)
+
+
+def _noise_and_size(mixture: Mixture, sample: Rows) -> tuple[float, int]:
+    """The variance to allow for, and the rows to look at.
+
+    Where the noise is slight beside the arms' differences, the models' own small errors would pass for drift.
+    """
+    means, noise = mixture.estimate(sample.points, None)[0], mixture.noise(sample)
+    allowed = max(noise, 2 * np.mean(means.max(axis=1) - means.mean(axis=1)) ** 2, 1e-300)
+    return allowed, max(_SAMPLE[0], int(_SAMPLE[1] * noise / allowed))
 
 
 def drift_evidence(series: Series, features: np.ndarray) -> np.ndarray:
@@ -93,22 +104,36 @@ def drift_evidence(series: Series, features: np.ndarray) -> np.ndarray:
 def walk_evidence(series: Series, features: np.ndarray) -> np.ndarray:
     """(memories, features): the log likelihood of a random walk in each feature's effect, over a fixed effect's."""
     residuals, weights, periods, groups, rate = series
-    features = features / np.sqrt(np.average(features**2, axis=0, weights=weights) + 1e-300)
-    n_groups, scores = groups.max() + 1, features * residuals[:, None]
-    places = periods * n_groups + groups, np.arange(len(groups))
-    by_place = sparse.csr_array((weights, places), ((_PERIODS + 1) * n_groups, len(groups)))
+    features = features / np.sqrt(weights @ features**2 / weights.sum() + 1e-300)
+    scores, n_groups = features * residuals[:, None], groups.max() + 1
     sums, sizes, variances = (
-        (by_place @ each).reshape(_PERIODS + 1, -1) for each in (scores, features**2, weights[:, None] * scores**2)
+        _totals(weights[:, None] * each, groups * (_PERIODS + 1) + periods, n_groups * (_PERIODS + 1))
+        for each in (scores, features**2, weights[:, None] * scores**2)
     )
     precisions = sizes / np.maximum(variances, sizes + 1e-300)  # rows that are thinned or unusually noisy say less
-    steps = np.append(0, 1 / (rate * _MEMORIES**2))[:, None]
-    effects, prior, evidence = np.zeros(steps.shape), np.full(steps.shape, 10.0), np.zeros(steps.shape)
-    for total, size in zip(sums * precisions, sizes * precisions, strict=True):
-        innovation, posterior = total - size * effects, prior / (1 + size * prior)
-        evidence = evidence + effects * (total + innovation) + innovation**2 * posterior - np.log1p(size * prior)
-        effects, prior = effects + posterior * innovation, posterior + steps
-    evidence = evidence.reshape(len(steps), n_groups, -1).sum(axis=1) / 2
+    steps = np.append(0, 1 / (rate * _MEMORIES**2))
+    evidence = np.zeros((len(steps), features.shape[1]))
+    _filter(sums * precisions, sizes * precisions, steps, evidence)
     return evidence[1:] - evidence[0]
+
+
+@compiled
+def _filter(sums: np.ndarray, sizes: np.ndarray, steps: np.ndarray, evidence: np.ndarray) -> None:
+    """A Kalman filter for each step's variance, feature and group. A group's periods are adjacent rows of the sums."""
+    for step in range(len(steps)):
+        for feature in range(sums.shape[1]):
+            for first in range(0, len(sums), _PERIODS + 1):
+                effect, prior = 0.0, _FIRST_VARIANCE
+                for period in range(first, first + _PERIODS + 1):
+                    total, size = sums[period, feature], sizes[period, feature]
+                    innovation, posterior = total - size * effect, prior / (1 + size * prior)
+                    explained = effect * (total + innovation) + innovation**2 * posterior
+                    evidence[step, feature] += (explained - math.log1p(size * prior)) / 2
+                    effect, prior = effect + posterior * innovation, posterior + steps[step]
+
+
+def _totals(values: np.ndarray, places: np.ndarray, n_places: int) -> np.ndarray:
+    return np.column_stack([np.bincount(places, column, n_places) for column in values.T])
 
 
 def _perhaps(evidence: np.ndarray, chance: float) -> np.ndarray:
@@ -117,8 +142,9 @@ def _perhaps(evidence: np.ndarray, chance: float) -> np.ndarray:
 
 
 def _centred(values: np.ndarray, series: Series) -> np.ndarray:
-    by_group = sparse.csr_array((series.weights, (series.groups, np.arange(len(values)))))
-    return values - (by_group @ values / (by_group.sum(axis=1)[:, None] + 1e-300))[series.groups]
+    sizes = np.bincount(series.groups, series.weights) + 1e-300
+    means = _totals(series.weights[:, None] * values, series.groups, len(sizes)) / sizes[:, None]
+    return values - means[series.groups]
 
 
 def _features(layout: Layout, points: np.ndarray) -> np.ndarray:

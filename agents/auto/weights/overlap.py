@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from agents.auto.cells import TREE_ROWS, cells_of, grow_tree
+from agents.auto.exploration.cells import TREE_ROWS, cells_of, grow_tree
 from agents.auto.rows import Layout, Rows
 
 LEAST_OVERLAP = 0.2  # a cell's share of an arm's rows in the sources, over its share of all their rows

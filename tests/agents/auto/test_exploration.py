@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import norm
 
 import agents
-from agents.auto.cells import cells_of, grow_tree
+from agents.auto.exploration.cells import cells_of, grow_tree
 from agents.auto.exploration.chances import RECHECK, SPREAD, Policy, draw_all
 from agents.auto.exploration.evidence import NEEDED
 from agents.auto.rows import Layout, Rows
