@@ -91,7 +91,7 @@ class AutoTransfer(CompiledAgent):
             return {}
         names = task.site_names or (["log"] if task.source.sites is None else map(str, range(len(sizes))))
         trust = self._learner.trust
-        weights = (trust.advice.weights * (trust.sources.sizes > 0))[: len(sizes)]
+        weights = (trust.advice.weights * (trust.sizes > 0))[: len(sizes)]
         return dict(zip(names, weights.tolist(), strict=True))
 
     @property

@@ -11,8 +11,8 @@ from agents.auto.history import History
 
 MOST_UNCHECKED = 256  # rounds, or a hundredth of all if that is more
 SCANNED_EVERY = 64
-GROWTH = 0.25  # of the rounds, between reviews of the trust, and between searches for a drift
-LATE_GROWTH, EARLY_ROUNDS = 0.5, 1_000  # later reviews are dearer, and change less
+GROWTH = 0.5  # of the rounds, between reviews of the trust, and between searches for a drift
+EARLY_GROWTH, EARLY_ROUNDS = 0.25, 1_000  # early reviews are cheaper, and change more
 SEARCHES, LEAST_HORIZON = 24, 8_000  # at least so many in a horizon, so that a drift is not seen late
 FADED_SHARE = 0.25  # of the memory; after so many rounds, the models are fitted to the rows' new weights
 MOVE_PAUSE = 20, 500  # rounds: the first more than have passed, but at most the second
@@ -98,7 +98,7 @@ class Schedule:
 
 
 def _review_after(n: int) -> int:
-    return n + 3 + int((GROWTH if n < EARLY_ROUNDS else LATE_GROWTH) * n)
+    return n + 3 + int((EARLY_GROWTH if n < EARLY_ROUNDS else GROWTH) * n)
 
 
 def first_fit_due(history: History) -> bool:

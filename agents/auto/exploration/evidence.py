@@ -65,14 +65,15 @@ class Evidence:
         self._shares = np.bincount(cells_of(people, self.tree), minlength=len(self.tree))[:, None] / len(people)
         self._local = Tally((len(self.tree), layout.n_arms), memory)
         self._recent = Tally((len(self.tree), layout.n_arms), min(memory, max(RECENT * history.n, LEAST_RECENT)))
-        np.add.at(self._local.rows, (cells_of(sources.points, self.tree), sources.arms), sources.weights)
+        places = self._places(sources.points, sources.arms)
+        self._local.rows.flat = np.bincount(places, sources.weights, self._local.rows.size)
         self._outlook, self._n = outlook, 0
 
     def catch_up(self, history: History, limits: Limits) -> None:
         outcomes, ages, leeway = history.since(self._n), history.ages(self._n), LARGEST_ERROR * self._outlook.gap
         errors = outcomes["reward"].clip(limits.low - leeway, limits.high + leeway) - outcomes["forecast"]
         errors[np.isnan(errors)] = 0
-        places = cells_of(history.points[self._n : history.n], self.tree) * self._local.rows.shape[1] + outcomes["arm"]
+        places = self._places(history.points[self._n : history.n], outcomes["arm"])
         for tally in (self._local, self._recent):
             tally.add(places, errors, ages)
         self._n = history.n
@@ -97,6 +98,10 @@ class Evidence:
         rows = 1 / (self._shares * weights).sum(axis=0)
         needed, bonus = self._heeding(usual, rows, rows * (weights * self._recent.excess).sum(axis=0))
         return given_up * np.vstack([bonus, needed / max(rounds, window)])
+
+    def _places(self, points: np.ndarray, arms: np.ndarray) -> np.ndarray:
+        """In a tally's flattened arrays."""
+        return cells_of(points, self.tree) * self._local.rows.shape[1] + arms
 
     def _heeding(self, needed: np.ndarray, rows: np.ndarray, excess: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """An arm that paid more than was predicted needs more rows, and gets a bonus until the models learn it."""

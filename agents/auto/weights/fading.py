@@ -26,7 +26,7 @@ _PERIODS = 32
 _FIRST_VARIANCE = 10.0  # of an effect, before any row is seen
 _MEMORIES = 2.0 ** np.arange(-0.5, 5.5, 0.5)  # in periods
 _LOOK_BACK = 16  # memories
-_SAMPLE = 1_000, 4_000  # rows: with slight noise, and with much
+_SAMPLE = 600, 4_000  # rows: with slight noise, and with much
 _COMMONEST = 8  # of a column's categories, those whose effects may drift
 
 

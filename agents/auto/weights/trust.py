@@ -16,7 +16,7 @@ WORTH = 4.0  # about how many independent things a source says of an arm
 MOVED_WEIGHT = 0.5  # the share of what is known that must change hands, for the models to be fitted again
 MOVED_OFFSET = 0.3  # the same for the offsets, in units of the noise
 NEW_ROWS, FIRST_ROWS = 1_000, 5_000  # the most that a review takes in, once it has had the first rows whole
-_SAMPLE = 20_000
+_SAMPLE = 10_000
 
 
 class Bias(NamedTuple):
@@ -40,6 +40,7 @@ class Trust:
         advice: the weighting by the latest review.
         weighting: the one that the models were fitted under.
         rows: the sources', under that weighting. `sample` stands for them, and `known_by_arm` is their (S, K) weight.
+        sizes: each source's rows.
         counts: the number of the sources' rows for each arm, whatever their weight.
         bias: what the models may have wrong on their account.
     """
@@ -48,7 +49,7 @@ class Trust:
         self.sources, self._layout, self._seed = sources, layout, seed
         rows = sources.rows
         self.active = bool(len(rows.rewards) and np.ptp(rows.rewards))
-        self.counts = np.bincount(rows.arms, minlength=layout.n_arms)
+        self.sizes, self.counts = sources.sizes, np.bincount(rows.arms, minlength=layout.n_arms)
 
     @functools.cached_property
     def source_model(self) -> SourceModel:
@@ -83,7 +84,7 @@ class Trust:
             self.advice = weighting_from(self._posterior, self.source_model)
 
     def weights_moved(self, n: int) -> bool:
-        sizes, old, new = self.sources.sizes, self.weighting.weights, self.advice.weights
+        sizes, old, new = self.sizes, self.weighting.weights, self.advice.weights
         return bool(sizes @ np.abs(new - old) > MOVED_WEIGHT * (sizes @ np.minimum(old, new) + n + 10))
 
     def offsets_moved(self, n: int) -> bool:
