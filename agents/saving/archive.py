@@ -15,7 +15,7 @@ import numpy as np
 
 from agents.saving.files import replacing
 
-FORMAT, FORMAT_VERSION = "tl-bandit agent", 3
+FORMAT, FORMAT_VERSION = "tl-bandit agent", 4
 _HEADER = "agent.json"
 _DIGEST_LENGTH = 64
 _COLLECTIONS = {"tuple": tuple, "set": set}

@@ -131,7 +131,9 @@ def test_after_any_run_of_rounds_and_batches_a_loaded_agent_goes_on_the_same(tmp
 def test_the_schedule_keeps_its_times():
     schedule = Schedule(0, 5_000, 9_600, np.inf)
     reviews = [n for n in range(3_000) if schedule.take_review(n)]
-    assert reviews[:5] == [3, 6, 10, 15, 21] and reviews[-4:] == [1_726, 2_129, 2_532, 2_935]
+    assert reviews[:5] == [3, 6, 10, 15, 21] and reviews[-4:] == [879, 1_101, 1_654, 2_484]
+    searches = [n for n in range(3_000) if schedule.take_drift_search(n)]
+    assert searches[:4] == [3, 7, 13, 22] and np.diff(searches[-4:]).tolist() == [403] * 3  # a 24th of the horizon
     memories = {100: np.inf, 200: 400, 300: 400, 301: 400, 302: np.inf, 999: np.inf}
     assert [n for n, memory in memories.items() if schedule.take_fading(n, memory)] == [200, 301, 302]
     assert [n for n in range(200) if schedule.take_scan(n)] == [0, 64, 128, 192]

@@ -80,6 +80,14 @@ def test_format_3_opens_whole(tmp_path):
     assert auto.predict(expected["rows"], deterministic=True)[0].tolist() == expected["arms"]
 
 
+def test_format_4_opens_whole(tmp_path):
+    with zipfile.ZipFile(FIXTURES / "formats" / "agents-4.zip") as files:
+        expected, auto = json.loads(files.read("expected.json")), agents.load(files.extract("auto", tmp_path))
+    assert len(auto._known_rows()) == expected["known"]
+    assert auto._learner.first_memory == pytest.approx(expected["memory"])
+    assert auto.predict(np.array(expected["contexts"]), deterministic=True)[0].tolist() == expected["arms"]
+
+
 @pytest.mark.parametrize("agent_id", SINCE_FORMAT_3)
 def test_format_3_of_other_papers_agents_opens_whole(agent_id, tmp_path):
     skip_without_library(agent_id)

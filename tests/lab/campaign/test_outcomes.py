@@ -84,6 +84,19 @@ def test_a_batch_is_held_until_both_kinds_have_come(tmp_path, rng):
     assert campaign.update(batch=1, otherwise=0).held == [] and rewards(campaign) == done.reward.tolist()
 
 
+@pytest.mark.parametrize("reward", [0.0, 1.0])
+@pytest.mark.filterwarnings("ignore:.*so they wait")
+def test_the_campaign_holds_what_the_agent_would_and_teaches_it_the_rest(reward, tmp_path, rng):
+    campaign = begun(tmp_path / "a", "auto")
+    done = week(campaign, rng, 200)
+    part, alone = done[done.reward == reward], agents.load(tmp_path / "a")
+    alone.update_many(part[["age"]], part.arm, part.reward)
+    assert campaign.update(part).held == [1] and len(alone._export()["waiting"]) == len(part)
+    assert campaign.update(done.assign(reward=reward)).held == []  # the campaign knows that none is missing
+    state = agents.load(tmp_path / "a")._export()
+    assert (len(state["rows"]), len(state["waiting"])) == (200, 0)
+
+
 def test_an_override_is_learnt_as_given_and_judged_as_drawn(tmp_path, rng):
     campaign = begun(tmp_path / "a", "uniform")
     table = campaign.decide(people(rng, 6_000), seed=0).table
