@@ -7,7 +7,6 @@ import numpy as np
 from agents.auto.rows import Rows, commonest, spread_out
 
 WILD = 3  # times as far out as any arm's second most extreme reward
-RARE = 0.15  # rewards are rare if a smaller share of the rows paid more than the least
 _LEAST_WITNESS = 0.01  # a row of less weight, as from a site that counts in cents, makes no value believable
 ROWS_TO_TELL = 20  # of the target or a source, before its rewards' values are compared with the others'
 
@@ -64,8 +63,3 @@ def usual_reward(rows: Rows) -> float | None:
     if len(own) >= ROWS_TO_TELL and usual not in own:  # the sources count from another zero
         return None
     return usual
-
-
-def are_rare(rewards: np.ndarray) -> bool:
-    """Whether nearly all rows paid the least, as with clicks or revenue."""
-    return bool(len(rewards)) and bool(np.mean(rewards > rewards.min()) < RARE)

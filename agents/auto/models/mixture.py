@@ -9,7 +9,6 @@ from agents.auto.models.additive.model import Additive
 from agents.auto.models.forest.model import TREES, Forest
 from agents.auto.models.smooth.model import Smooth
 from agents.auto.models.stacking import ADDITIVE, FOREST, SMOOTH, Stacking
-from agents.auto.rewards import are_rare
 from agents.auto.rows import Layout, Rows, commonest
 from agents.auto.schedule import patience_for
 
@@ -18,7 +17,6 @@ FAR_BEHIND = 0.05  # below this, the smooth model, which is the dearest to try, 
 SELECTION_ROWS = 300  # with fewer rows to judge by, all stay active
 HELD_OUT, MAX_HELD_OUT = 0.2, 4_000
 SMOOTH_START, HEAD_START = 5.0, 12.0  # in log odds: the smooth model's, and the additive one's
-RARE_ROWS = 2_000  # from which rare rewards give the additive model the head start
 AMPLE_ROWS = 15_000  # an arm, not counting a reward that most rows have; then the smooth model needs no rivals
 SMOOTH_COLUMNS = 50
 
@@ -67,7 +65,7 @@ class Mixture:
         entered = [SMOOTH] if ample else self._entrants(afresh)
         untried = [each for each in entered if each not in self.active or not len(stacking.errors)]
         held_out = None if ample else self._try_out(untried, rows)
-        stacking.head_starts = self._head_starts(rows)
+        stacking.head_starts = self._head_starts()
         self.active, self._smooth_sits_out, self._patience = entered, False, {}
         stacking.weigh(self.active)
         if len(stacking.errors) >= SELECTION_ROWS:
@@ -135,14 +133,12 @@ class Mixture:
             return False
         return bool(rows.weights @ (rows.rewards != commonest(rows.rewards)) > AMPLE_ROWS * self._layout.n_arms)
 
-    def _head_starts(self, rows: Rows) -> np.ndarray:
+    def _head_starts(self) -> np.ndarray:
         starts = np.zeros(3)
         if self.smooth_in_arms:  # it alone can tell of arms between
             starts[ADDITIVE] = HEAD_START
         elif self._few_columns and len(self._layout.levels) == 2:  # in one column, the additive model is a curve too
             starts[SMOOTH] = SMOOTH_START
-        elif len(rows.arms) >= RARE_ROWS and are_rare(rows.rewards):  # too rare to judge the models by
-            starts[ADDITIVE] = HEAD_START
         return starts
 
     def _entrants(self, afresh: bool) -> list[int]:

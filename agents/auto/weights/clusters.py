@@ -15,12 +15,11 @@ _STEPS = 6
 
 class Cluster(NamedTuple):
     members: np.ndarray  # (S,) booleans
-    tallies: Tallies
     regression: Regression
 
 
 class Grouping:
-    """Splits clusters in two while the evidence grows, and then joins those that agree after all."""
+    """Splits clusters in two while the evidence grows."""
 
     def __init__(self, rows: Rows, variances: np.ndarray, n_sources: int, n_arms: int) -> None:
         self._rows, self._variances, self._n_sources, self._n_arms = rows, variances, n_sources, n_arms
@@ -37,12 +36,11 @@ class Grouping:
                 clusters.append(cluster)
         clusters += waiting
         if len(clusters) > 2:
-            clusters = self._settled(self._rejoined(self._settled(clusters)))
+            clusters = self._settled(clusters)
         return clusters
 
     def _cluster(self, members: np.ndarray) -> Cluster:
-        tallies = Tallies.of(self._rows_of(members), self._n_arms)
-        return Cluster(members, tallies, Regression.of(tallies, self._variances))
+        return Cluster(members, Regression.of(Tallies.of(self._rows_of(members), self._n_arms), self._variances))
 
     def _rows_of(self, members: np.ndarray) -> Rows:
         return self._rows.at(np.flatnonzero(members[self._rows.sources]))
@@ -75,21 +73,6 @@ class Grouping:
                 break
             clusters = [self._cluster(each) for each in moved if each.any()]
         return clusters
-
-    def _rejoined(self, clusters: list[Cluster]) -> list[Cluster]:
-        kept: list[Cluster] = []
-        for cluster in sorted(clusters, key=lambda each: -each.tallies.grams[:, 0, 0].sum()):
-            unions = [self._union(cluster, other) for other in kept]
-            gains = [self._gain(cluster, other, union) for other, union in zip(kept, unions, strict=True)]
-            if gains and min(gains) <= LEAST_GAIN:
-                kept[np.argmin(gains)] = unions[np.argmin(gains)]
-            else:
-                kept.append(cluster)
-        return kept
-
-    def _union(self, one: Cluster, other: Cluster) -> Cluster:
-        tallies = one.tallies.plus(other.tallies)
-        return Cluster(one.members | other.members, tallies, Regression.of(tallies, self._variances))
 
     @staticmethod
     def _gain(one: Cluster, other: Cluster, union: Cluster) -> float:

@@ -23,9 +23,6 @@ class Tallies(NamedTuple):
         products = np.array([part.T @ part for part in (table[own] for own in rows.by_arm(n_arms))])
         return cls(products[:, :-1, :-1], products[:, :-1, -1])
 
-    def plus(self, other: "Tallies") -> "Tallies":
-        return Tallies(self.grams + other.grams, self.moments + other.moments)
-
 
 class Regression(NamedTuple):
     effects: np.ndarray  # (K, P)

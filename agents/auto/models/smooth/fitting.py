@@ -86,7 +86,7 @@ class Fitted:
         model.tallies[:, :, arm] = 0
         self.tally(arm, rows, residuals)
         detail, noise = self._detail(arm, rows, residuals, posterior.noise)
-        model.fits[arm] = posterior.level, noise, self._spread, regression.n, _PATIENCE * posterior.freedom, detail
+        model.fits[arm] = posterior.level, noise, regression.n, _PATIENCE * posterior.freedom, detail
 
     def tally(self, arm: int, rows: Rows, residuals: np.ndarray) -> None:
         """Add the smooth surface's errors to the tiles."""

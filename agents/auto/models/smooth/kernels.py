@@ -13,13 +13,11 @@ from agents.compiled.jit import compiled, compiled_for_threads, inlined
 
 LEVELS = 5
 OVERLAP = 0.6  # the mean of shifted tiles is less noisy than one tile, by about this factor
-NEGLECT = 0.03
 SURPRISE = 10.0  # a tile's squared z-score beyond which it is believed whatever its level's usual size
 FIT = np.dtype(
     [
         ("level", "f8"),  # the smooth model's intercept
         ("noise", "f8"),  # the variance of a reward
-        ("spread", "f8"),  # the variance of all rewards, over contexts and arms
         ("rows", "f8"),  # their total weight at the last fit
         ("patience", "f8"),  # the leverage that may still arrive before the arm is fitted again
         ("detail", "f8", (LEVELS,)),  # the prior variance that each level of tiles adds
@@ -192,9 +190,7 @@ def fill_means(x: np.ndarray, arms: range, model: Model, scratch: Scratch) -> No
 @compiled
 def fill_variances(arms: range, model: Model, scratch: Scratch) -> None:
     """After `fill_means`. Each level of tiles adds its prior variance, and settles a share of all so far."""
-    pooled, visits = scratch.pooled, 0.0
-    for k in range(len(model.fits)):
-        visits += pooled[0, 0, k]
+    pooled = scratch.pooled
     for k in arms:
         fit, found = model.fits[k], scratch.found[k]
         found["leverage"] = 1 / fit["rows"] + squared_norm(scratch.features[k], model.factors[k], scratch.projected)
@@ -203,9 +199,7 @@ def fill_variances(arms: range, model: Model, scratch: Scratch) -> None:
             prior, weight = fit["detail"][level], pooled[level, 0, k]
             gain = prior / (prior + OVERLAP * fit["noise"] / weight) if weight > 0 else 0.0
             variance = (variance + prior) * (1 - gain)
-        # The variance grows without bound where other arms are pulled and this one is not, whatever the model believes.
-        neglect = NEGLECT * fit["spread"] * visits / len(model.fits) / (0.3 + pooled[0, 0, k]) ** 3
-        found["variance"] = variance + neglect
+        found["variance"] = variance
 
 
 @compiled_for_threads
