@@ -201,7 +201,8 @@ class Learner:
             return
         (layout, horizon, _), trust, sample = self.setting, self.trust, self.sample(_OUTLOOK_ROWS)
         means = self.estimate(sample.points, errors_too=False)[0]
-        outlook = Outlook.of(means, self.mixture.noise(sample) + 1e-300, max(horizon, self.history.n, 1))
+        noise = self.mixture.noise(sample) + 1e-300
+        outlook = Outlook.of(means, noise, self._bounds[1], max(horizon, self.history.n, 1))
         tree = trust.overlap.tree if trust.active else ONE_CELL
         self._evidence = Evidence(layout, tree, trust.sample, self.history, self.memory, outlook)
 

@@ -9,7 +9,7 @@ from agents.auto.exploration.cells import ONE_CELL, cell_of
 from agents.auto.exploration.evidence import BONUS, HELD, NEEDED
 from agents.compiled.jit import compiled, compiled_for_threads
 
-OPTIMISM = 0.35, 0.45  # in standard errors: the least, and what is added while much is still to come
+OPTIMISM = 0.45, 0.25  # in standard errors: the least, and what is added while much is still to come
 SPREAD = 0.1  # of the standard errors, with which the arms' scores are taken to be random
 _HOPELESS = 8.0  # a z-score beyond which an arm's chance is taken for 0
 _BITS = 0x7FFFFFFF

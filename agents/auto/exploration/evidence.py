@@ -20,7 +20,7 @@ SURPRISE = 8.0  # the further rows that an arm needs for each gap that it has pa
 MOST_RAISED = 15  # times the usual need
 BEYOND_CHANCE = 1.0  # in standard errors; what an arm paid above its predictions counts only from there on
 LARGEST_ERROR = 50  # in gaps, beyond the rewards' limits: a prize earns more pulls, but a typing error not for ever
-_LEAST_PEOPLE = 100
+_PRIOR_PEOPLE = 5  # what the sources' people are worth, as a guess at where the target's will be
 
 NEEDED, HELD, BONUS = range(3)  # the layers of a cell's row in `Evidence.by_cell`
 
@@ -30,14 +30,16 @@ class Outlook(NamedTuple):
 
     gap: float  # how far an arm trails the best one, on average
     noise: float  # the variance of a reward
+    room: float  # how far the best arm is from the highest reward, on average; 0 where none is known
     given_up: np.ndarray  # (K,) booleans
 
     @classmethod
-    def of(cls, means: np.ndarray, noise: float, horizon: int) -> "Outlook":
+    def of(cls, means: np.ndarray, noise: float, highest: float, horizon: int) -> "Outlook":
         n, n_arms = means.shape
         gap = (means.max(axis=1) - means.mean(axis=1)).mean() * n_arms / (n_arms - 1)
         given_up = np.bincount(means.argmax(axis=1), minlength=n_arms) < GIVEN_UP * n / n_arms
-        return cls(max(gap, math.sqrt(noise / horizon)), noise, given_up)  # no smaller gap could ever be seen
+        room = max(highest - means.max(axis=1).mean(), 0) if highest < math.inf else 0
+        return cls(max(gap, math.sqrt(noise / horizon)), noise, room, given_up)  # no smaller gap could ever be seen
 
 
 class Tally:
@@ -61,8 +63,8 @@ class Evidence:
         own = history.rows().thinned(TREE_ROWS)
         logged = sources.thinned(min(TREE_ROWS, math.ceil(sources.weights.sum())))
         self.tree = grow_tree(layout, own.points, Rows.joined(logged, own), start)
-        people = np.vstack([logged.thinned(max(_LEAST_PEOPLE - history.n, 0)).points, own.points])
-        self._shares = np.bincount(cells_of(people, self.tree), minlength=len(self.tree))[:, None] / len(people)
+        people = self._counted(own) + _PRIOR_PEOPLE * self._counted(logged) / max(len(logged.arms), 1)
+        self._shares = people[:, None] / people.sum()
         self._local = Tally((len(self.tree), layout.n_arms), memory)
         self._recent = Tally((len(self.tree), layout.n_arms), min(memory, max(RECENT * history.n, LEAST_RECENT)))
         places = self._places(sources.points, sources.arms)
@@ -85,11 +87,12 @@ class Evidence:
             COVERAGE * math.sqrt(worth) * self._shares / rows.shape[1], rows + 1, self._local.excess
         )
         held, people = rows if similarity is None else rows @ similarity, rounds * self._shares + 1e-9
+        bonus += self._outlook.room / (held + 1)  # as in Laplace's rule, each arm has one more row that paid the most
         return np.stack([(needed - 0.5) / people, held / people, bonus], axis=1)  # less than half a row is none
 
     def by_arm(self, rounds: int, similarity: np.ndarray | None) -> np.ndarray:
         """(2, K): the bonus of an arm that is given up, and the chance that brings it enough recent rows."""
-        (gap, noise, given_up), window = self._outlook, self._recent.memory
+        (gap, noise, _, given_up), window = self._outlook, self._recent.memory
         usual = np.full(len(given_up), min(RECHECK * noise / gap**2, MOST_RECHECKED * window) / len(given_up))
         if similarity is not None:
             usual /= similarity.sum(axis=0)
@@ -98,6 +101,10 @@ class Evidence:
         rows = 1 / (self._shares * weights).sum(axis=0)
         needed, bonus = self._heeding(usual, rows, rows * (weights * self._recent.excess).sum(axis=0))
         return given_up * np.vstack([bonus, needed / max(rounds, window)])
+
+    def _counted(self, rows: Rows) -> np.ndarray:
+        """How many lie in each cell."""
+        return np.bincount(cells_of(rows.points, self.tree), minlength=len(self.tree))
 
     def _places(self, points: np.ndarray, arms: np.ndarray) -> np.ndarray:
         """In a tally's flattened arrays."""

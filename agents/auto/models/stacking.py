@@ -14,7 +14,7 @@ _PRIOR = np.log(1 + 27 / (_GRID > 0).sum(axis=1) ** 2)  # fewer models are likel
 
 class Stacking:
     def __init__(self) -> None:
-        self.errors = np.empty((0, 3))  # each model's on the latest rows; NaN where it slept
+        self.errors = np.empty((0, 3))  # each model's on the latest rows; NaN where it was inactive
         self.head_starts = np.zeros(3)  # in log odds
         self.weights = np.zeros(3)
         self.noise = math.nan  # the mixture's mean squared error, with newer rows counting more

@@ -7,7 +7,7 @@ from scipy.stats import norm
 import agents
 from agents.auto.exploration.cells import cells_of, grow_tree
 from agents.auto.exploration.chances import RECHECK, SPREAD, Policy, draw_all
-from agents.auto.exploration.evidence import NEEDED
+from agents.auto.exploration.evidence import BONUS, NEEDED
 from agents.auto.rows import Layout, Rows
 from tests.support import random_case, share_of_regret
 from tl_bandit_envs import SourceData, Task
@@ -107,3 +107,11 @@ def test_a_typing_error_among_the_rewards_earns_its_arm_only_some_pulls():
     agent.update(x[0], 1, 1e6)
     arms = agent.play(x[500:], rewards[500:])
     assert 10 < arms.sum() < 250 and arms[-1_000:].mean() < 0.03
+
+
+@pytest.mark.parametrize("prize", [1, 50])
+def test_where_an_arm_pays_one_prize_or_nothing_few_rows_leave_room_for_it(prize):
+    arms, paid = np.repeat([0, 1], [199, 4]), (np.arange(203) % 5 == 0) & (np.arange(203) < 199)
+    log = SourceData(np.full((203, 1), 0.5), arms, prize * 1.0 * paid)
+    agent = agents.AutoTransfer(Task(n_arms=2, horizon=50, dim=1, source=log), seed=0)
+    assert agent._learner.policy().by_cell[0, BONUS] == pytest.approx(0.8 * prize / np.array([200, 5]), rel=0.05)
