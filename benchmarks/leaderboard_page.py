@@ -27,8 +27,8 @@ Each row compares it with the best other agent in that family, paired by trial.
 
 {losses}
 
-AutoTransfer was not tuned on this suite. But we wrote both, and [tuned it on problems of the same kinds](auto.md#how-its-constants-were-set),
-the five real tables among them. The mixed columns also have the form of one of its models. So its lead there says less than
+We wrote both AutoTransfer and this suite, and [set its constants](auto.md#how-its-constants-were-set) partly on these envs,
+with other seeds. The mixed columns also have the form of one of its models. So its lead there says less than
 a lead on your own problem would. No rival is made to follow a change, and all but `hierarchical` pool the sites.
 
 It is also the slowest agent here. On the paper's shift and on the real sites, `hierarchical` comes close to it and is far
