@@ -92,7 +92,7 @@ class Learner:
         if not self.mixture.active:
             return Policy.evenly(counts <= counts.min() + (rounds - 1) // len(counts))
         rounds_left, new = min(max(self.setting.horizon - n, n / 4), self.memory), ~self.has_rows
-        by_arm = self._evidence.by_arm(rounds, self._similarity)
+        by_arm = self._evidence.by_arm(rounds, self.trust.fall, self.history.pulls, self._similarity)
         by_arm[SHIFT] += self.trust.bias.corrections
         by_arm[SHIFT, new], by_arm[RECHECK, new] = -np.inf, NEW_ARM_ROWS / rounds
         by_cell = self._evidence.by_cell(rounds, rounds_left, self._similarity)
@@ -190,7 +190,7 @@ class Learner:
         """All the rows, faded and winsorised. The rewards' range is noted on the way."""
         sources, own = self.trust.rows, self.history.rows()
         rows = Rows.joined(sources, own)
-        self._limits, self._bounds = limits_of(rows, self.setting.layout.n_arms), bounds_of(rows.rewards)
+        self._limits, self._bounds = limits_of(rows, self.setting.layout.n_arms), bounds_of(rows)
         if self.memory < math.inf:
             sources = sources._replace(weights=sources.weights * self.sources_left)
             rows = Rows.joined(sources, faded(own, self.history.ages(), self.memory))

@@ -46,10 +46,14 @@ def _farthest_repeat(distances: np.ndarray, arms: np.ndarray, n_arms: int) -> in
     return int(np.delete(farthest, first_of_each_arm)[0])
 
 
-def bounds_of(rewards: np.ndarray) -> tuple[float, float]:
-    """The least and the most that an arm can pay. That is known only where a reward is 0 or one other value."""
-    others = rewards[rewards != 0]
-    if not len(others) or np.ptp(others):
+def bounds_of(rows: Rows) -> tuple[float, float]:
+    """The least and the most that an arm can pay. That is known only where a reward is 0 or one other value.
+
+    Some arm must have paid both. Otherwise each may just have a usual reward of its own, and rarer ones to come.
+    """
+    paid = rows.rewards != 0
+    others = rows.rewards[paid]
+    if not len(others) or np.ptp(others) or not np.isin(rows.arms[paid], rows.arms[~paid]).any():
         return -np.inf, np.inf
     return min(float(others[0]), 0.0), max(float(others[0]), 0.0)
 

@@ -7,7 +7,7 @@ import numpy as np
 from agents.auto.budget.repair import ONE, in_units, within_limits
 from agents.auto.budget.rounding import dependent_draw
 from agents.auto.budget.shadow_prices import shadow_prices
-from agents.auto.exploration.chances import ERROR, MEAN, SHIFT, SPREAD, Policy
+from agents.auto.exploration.chances import ERROR, MEAN, PRICE, SHIFT, SPREAD, Policy
 from agents.compiled.threads import in_parts
 from agents.decisions import Budget, draw, evenly, with_floor
 
@@ -34,7 +34,7 @@ class Offer(NamedTuple):
         if not self.estimates.any():
             return evenly(available)
         by_arm = self.policy.by_arm.copy()
-        by_arm[SHIFT] -= prices
+        by_arm[PRICE] = prices
         return in_parts(self.policy._replace(by_arm=by_arm).chances, self.points, self.estimates, available)
 
 

@@ -15,13 +15,13 @@ _HOPELESS = 8.0  # a z-score beyond which an arm's chance is taken for 0
 _BITS = 0x7FFFFFFF
 
 MEAN, ERROR = 0, 1  # the two layers of a row's estimates
-SHIFT, RECHECK = 0, 1  # the two layers of `Policy.by_arm`
+SHIFT, RECHECK, PRICE = range(3)  # the layers of `Policy.by_arm`
 
 
 class Policy(NamedTuple):
     """All that sets the chances, besides the models' estimates."""
 
-    by_arm: np.ndarray  # (2, K): see Evidence. The SHIFT of the score is -inf for an arm that is only on trial
+    by_arm: np.ndarray  # (3, K): see Evidence. The SHIFT of the score is -inf for an arm that is only on trial
     tree: np.ndarray
     by_cell: np.ndarray  # see Evidence
     optimism: float
@@ -31,7 +31,7 @@ class Policy(NamedTuple):
     @classmethod
     def evenly(cls, arms: np.ndarray) -> "Policy":
         """Among the arms that are True, for estimates that are all 0."""
-        by_arm = np.array([np.where(arms, 0, -np.inf), np.zeros(len(arms))])
+        by_arm = np.array([np.where(arms, 0, -np.inf), *np.zeros((2, len(arms)))])
         return cls(by_arm, ONE_CELL, np.zeros((1, 3, len(arms))), 0.0, -math.inf, math.inf)
 
     def chances(self, points: np.ndarray, estimates: np.ndarray, available: np.ndarray) -> np.ndarray:
@@ -56,6 +56,7 @@ def fill_chances(
     for k in range(len(scores)):
         if available[k]:
             scores[k] += policy.by_arm[SHIFT, k] + cell[BONUS, k] + policy.optimism * errors[k]
+            scores[k] -= policy.by_arm[PRICE, k]
             n_available += 1
             if leader < 0 or scores[k] > scores[leader]:
                 leader = k
@@ -76,10 +77,13 @@ def fill_chances(
     # An arm whose evidence is thin is tried, unless the leader leaves no room to do better.
     room = 1.0
     if policy.highest < math.inf:
-        room = min((policy.highest - scores[leader]) / (policy.highest - policy.lowest), 1.0)
+        reward = scores[leader] + policy.by_arm[PRICE, leader]
+        room = min((policy.highest - reward) / (policy.highest - policy.lowest), 1.0)
     trials, on_trial = errors, 0.0
     for k in range(len(scores)):
         lacking = max(room * cell[NEEDED, k] - cell[HELD, k], room * policy.by_arm[RECHECK, k])
+        if scores[k] == -math.inf:  # nothing is known of its rewards, not even their bounds
+            lacking = policy.by_arm[RECHECK, k]
         trials[k] = min(max(lacking, 0.0), 1 / n_available) if available[k] else 0.0
         on_trial += trials[k]
     for k in range(len(scores)):

@@ -9,6 +9,7 @@ from agents.auto.exploration.cells import TREE_ROWS, cells_of, grow_tree
 from agents.auto.history import History
 from agents.auto.rewards import Limits
 from agents.auto.rows import Layout, Rows
+from agents.auto.schedule import FIRST_PULLS
 
 COVERAGE = 2.0  # the rows that all arms together need, over the root of the rounds left; a cell needs its share
 LOOK_AHEAD = 10  # at most so many rounds count as left for each one played, so that no start is all trials
@@ -68,7 +69,7 @@ class Evidence:
         self._local = Tally((len(self.tree), layout.n_arms), memory)
         self._recent = Tally((len(self.tree), layout.n_arms), min(memory, max(RECENT * history.n, LEAST_RECENT)))
         places = self._places(sources.points, sources.arms)
-        self._local.rows.flat = np.bincount(places, sources.weights, self._local.rows.size)
+        self._local.rows += np.bincount(places, sources.weights, self._local.rows.size).reshape(-1, layout.n_arms)
         self._outlook, self._n = outlook, 0
 
     def catch_up(self, history: History, limits: Limits) -> None:
@@ -90,8 +91,8 @@ class Evidence:
         bonus += self._outlook.room / (held + 1)  # as in Laplace's rule, each arm has one more row that paid the most
         return np.stack([(needed - 0.5) / people, held / people, bonus], axis=1)  # less than half a row is none
 
-    def by_arm(self, rounds: int, similarity: np.ndarray | None) -> np.ndarray:
-        """(2, K): the bonus of an arm that is given up, and the chance that brings it enough recent rows."""
+    def by_arm(self, rounds: int, fall: float, pulls: np.ndarray, similarity: np.ndarray | None) -> np.ndarray:
+        """(3, K): the bonus of an arm that is given up, the chance that brings it enough recent rows, and no price."""
         (gap, noise, _, given_up), window = self._outlook, self._recent.memory
         usual = np.full(len(given_up), min(RECHECK * noise / gap**2, MOST_RECHECKED * window) / len(given_up))
         if similarity is not None:
@@ -100,7 +101,10 @@ class Evidence:
         weights = self._shares / (self._recent.rows + 1)
         rows = 1 / (self._shares * weights).sum(axis=0)
         needed, bonus = self._heeding(usual, rows, rows * (weights * self._recent.excess).sum(axis=0))
-        return given_up * np.vstack([bonus, needed / max(rounds, window)])
+        # If the target pays less than the sources did, only pulls can show that the other arms have fallen too.
+        unchecked = FIRST_PULLS * min(fall / gap, 1) - pulls - 0.5
+        chances = np.maximum(needed / max(rounds, window), unchecked / rounds)
+        return given_up * np.vstack([bonus, chances, np.zeros(len(bonus))])
 
     def _counted(self, rows: Rows) -> np.ndarray:
         """How many lie in each cell."""

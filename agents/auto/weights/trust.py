@@ -104,6 +104,11 @@ class Trust:
     def known(self) -> float:
         return float(self.known_by_arm.sum())
 
+    @property
+    def fall(self) -> float:
+        """How much less the target pays than the sources did, by the latest review."""
+        return float(np.vdot(self.known_by_arm, self.advice.offsets) / (self.known + 1))
+
     def reckon_bias(self, pulls: np.ndarray) -> None:
         """An error in the sources reaches an arm's estimate in proportion to their part in its rows."""
         if not self.active:

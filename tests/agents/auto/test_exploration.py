@@ -115,3 +115,32 @@ def test_where_an_arm_pays_one_prize_or_nothing_few_rows_leave_room_for_it(prize
     log = SourceData(np.full((203, 1), 0.5), arms, prize * 1.0 * paid)
     agent = agents.AutoTransfer(Task(n_arms=2, horizon=50, dim=1, source=log), seed=0)
     assert agent._learner.policy().by_cell[0, BONUS] == pytest.approx(0.8 * prize / np.array([200, 5]), rel=0.05)
+
+
+def on_one_state(n_arms, horizon=2_000):
+    return agents.AutoTransfer(Task(n_arms=n_arms, horizon=horizon, n_states=1), seed=0)
+
+
+def test_when_the_best_arm_falls_it_does_not_take_the_others_to_have_fallen_too():
+    for seed in range(3):
+        means = np.repeat([[1.0, 0], [-1, 0]], [1_000, 400], axis=0)
+        rewards = means + 0.3 * np.random.default_rng(seed).normal(size=means.shape)
+        assert on_one_state(2, 1_400).play(np.zeros(1_400, int), rewards)[1_200:].mean() > 0.8
+
+
+def test_a_cost_that_all_arms_share_changes_no_chance():
+    agent, people = on_one_state(3), np.zeros(300, int)
+    agent.play(people, 1.0 * (np.random.default_rng(0).random((300, 3)) < [0.3, 0.5, 0.7]))
+    priced = agent.decide(people, costs=dict.fromkeys(range(3), 5))
+    assert priced.probabilities == pytest.approx(agent.decide(people).probabilities)
+
+
+def test_the_only_reward_seen_so_far_is_no_ceiling_for_an_arm_that_is_new_or_has_a_usual_reward_of_its_own():
+    rng, people = np.random.default_rng(0), np.zeros(1_000, int)
+    agent = on_one_state(2)
+    agent.play(people, 1.0 * (rng.random((1_000, 2)) < [0.3, 1]))
+    agent.add_arm()
+    assert np.mean(agent.play(people, np.tile([0, 1, 5.0], (1_000, 1))) == 2) > 0.8
+    for _ in range(4):
+        gamble = np.column_stack([np.zeros(1_000), np.where(rng.random(1_000) < 0.2, 20.0, -1)])
+        assert on_one_state(2).play(people, gamble)[500:].mean() > 0.8

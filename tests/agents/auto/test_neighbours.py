@@ -6,14 +6,14 @@ from scipy.linalg import block_diag
 
 import agents
 from agents.auto.models.additive.regression import solve, with_curves
-from agents.auto.neighbours import Neighbours, number_in
+from agents.auto.neighbours import Neighbours, numbers_in
 from tests.support import share_of_regret
 from tl_bandit_envs import SourceData, Task
 
 
 def test_numbers_are_read_with_their_units():
     names = ["5", "-2.5", "$1,200", "9,99 €", "0,125", "10%", "1 000 000", ".5 mg", "1e-05", "placebo", "2 for 1"]
-    assert list(map(number_in, names)) == pytest.approx(
+    assert [numbers_in([name])[0] for name in names] == pytest.approx(
         [5, -2.5, 1200, 9.99, 0.125, 10, 1e6, 0.5, 1e-5, np.nan, np.nan], nan_ok=True
     )
     assert Neighbours.of(None) is Neighbours.of(["1", "2", "3", "none"]) is None
@@ -52,3 +52,10 @@ def dosing(seed, named, shuffled):
 def test_doses_share_strength_and_labels_lose_little(shuffled, bound):
     named, unnamed = (np.mean([dosing(seed, each, shuffled) for seed in range(3)]) for each in (True, False))
     assert named < bound * unnamed
+
+
+def test_a_name_in_other_words_and_a_far_number_are_nobodys_neighbours():
+    assert numbers_in(["Rs.100", "Rs.99.5", "Rs.\N{MINUS SIGN}5"]).tolist() == [100, 99.5, -5]
+    assert numbers_in(["250 mg", "1 g", "500 mg", "arm 3"]) == pytest.approx([250, np.nan, 500, np.nan], nan_ok=True)
+    near, far = (Neighbours.of(["1", "2", "3", "4", last]).similarity[3, 4] for last in ("5", "1000"))
+    assert near == pytest.approx(np.exp(-2 * (6 / 5) ** 2)) and far < 1e-9
