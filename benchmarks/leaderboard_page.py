@@ -31,7 +31,7 @@ We wrote both AutoTransfer and this suite, and [set its constants](auto.md#how-i
 with other seeds. The mixed columns also have the form of one of its models. So its lead there says less than
 a lead on your own problem would. No rival is made to follow a change, and all but `hierarchical` pool the sites.
 
-It is also the slowest agent here. On the paper's shift and on the real sites, `hierarchical` comes close to it and is far
+It is also the slowest agent here. On the paper's shift and on the real sites, `hierarchical` does about as well and is far
 quicker.
 
 ## What the log was worth
