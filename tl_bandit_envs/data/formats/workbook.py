@@ -40,11 +40,13 @@ def read_workbook(source: Source, request: Request) -> Table:
         sheets = [each.name for each in book.sheets_metadata if each.visible == calamine.SheetVisibleEnum.Visible]
         if request.sheet is not None:
             sheets = [checks.choice("sheet", str(request.sheet), book.sheet_names)]
-        grids, merged = {}, _merged_in_opendocument(content)
+        is_excel = not _is_opendocument(content)
+        merged = {} if is_excel else _merged_in_opendocument(content)
+        grids = {}
         for sheet in sheets:
             _check_size(content, sheet, name)
-            opened = book.get_sheet_by_name(sheet)
-            merged[sheet] = opened.merged_cell_ranges or merged.get(sheet, [])
+            opened = book.get_sheet_by_name(sheet, load_merged_cells=is_excel)
+            merged[sheet] = opened.merged_cell_ranges if is_excel else merged.get(sheet, [])
             grids[sheet] = _grid(opened, merged[sheet])
     except (calamine.CalamineError, zipfile.BadZipFile, KeyError, ElementTree.ParseError) as error:
         raise ValueError(f"{name} is not a workbook that can be read, or has a password: {error}") from None
@@ -107,11 +109,14 @@ def _grid(sheet: Any, merged: list[_Range]) -> list[list[Any]]:
     return grid
 
 
+def _is_opendocument(content: bytes) -> bool:
+    return content.startswith(b"PK") and "content.xml" in zipfile.ZipFile(io.BytesIO(content)).namelist()
+
+
 def _merged_in_opendocument(content: bytes) -> dict[str, list[_Range]]:
     """By sheet. calamine knows only Excel's merged cells."""
-    if not content.startswith(b"PK") or "content.xml" not in (book := zipfile.ZipFile(io.BytesIO(content))).namelist():
-        return {}
-    if b"-spanned" not in (text := book.read("content.xml")):
+    text = zipfile.ZipFile(io.BytesIO(content)).read("content.xml")
+    if b"-spanned" not in text:
         return {}
 
     def count(element: ElementTree.Element, what: str) -> int:
