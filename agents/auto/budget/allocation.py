@@ -7,7 +7,9 @@ import numpy as np
 from agents.auto.budget.repair import ONE, in_units, within_limits
 from agents.auto.budget.rounding import dependent_draw
 from agents.auto.budget.shadow_prices import shadow_prices
+from agents.auto.exploration.cells import cells_of
 from agents.auto.exploration.chances import ERROR, MEAN, PRICE, SHIFT, SPREAD, Policy
+from agents.auto.exploration.evidence import BONUS
 from agents.compiled.threads import in_parts
 from agents.decisions import Budget, draw, evenly, with_floor
 
@@ -27,8 +29,9 @@ class Offer(NamedTuple):
 
     @property
     def scores(self) -> np.ndarray:
-        corrections = np.nan_to_num(self.policy.by_arm[SHIFT], neginf=0)
-        return self.estimates[:, MEAN] + corrections + self.policy.optimism * self.estimates[:, ERROR]
+        shifts = np.nan_to_num(self.policy.by_arm[SHIFT], neginf=0)
+        bonuses = self.policy.by_cell[cells_of(self.points, self.policy.tree), BONUS]
+        return self.estimates[:, MEAN] + shifts + bonuses + self.policy.optimism * self.estimates[:, ERROR]
 
     def chances(self, prices: np.ndarray, available: np.ndarray) -> np.ndarray:
         if not self.estimates.any():

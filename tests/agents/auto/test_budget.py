@@ -118,3 +118,15 @@ def test_limits_on_two_arms_that_can_stand_in_for_each_other_are_both_used():
     )
     ranked = truth[np.argsort(-x[:1_000, 0])]
     assert np.sum(chances * truth[:1_000]) > 0.9 * (ranked[:100, 1].sum() + ranked[100:200, 2].sum())
+
+
+def test_a_limit_is_used_where_the_log_has_few_clicks_of_the_other_arms():
+    """Those arms have a large exploration bonus, which the limited arm's shadow price must allow for."""
+    used = []
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        x, arms = rng.random((400, 2)), rng.choice(3, 400, p=[0.06, 0.9, 0.04])
+        clicks = rng.binomial(1, np.where(arms == 1, 0.2 + 0.4 * x[:, 0], 0.1))
+        agent = agents.AutoTransfer(Task(n_arms=3, horizon=4_000, dim=2, source=SourceData(x, arms, clicks)), seed=seed)
+        used.append(agent.decide(rng.random((2_000, 2)), limits={1: 100}).probabilities[:, 1].sum())
+    assert np.mean(used) > 97
