@@ -18,6 +18,7 @@ from agents.compiled.jit import compiled
 
 LEAST_EVIDENCE = 3.5  # in log likelihood, for fading to begin; it goes on while that is above 0
 SHARED_DRIFT = 6.0  # the same for a drift of all arms together, which changes no choice and so needs no fading
+MISFIT = 0.15  # in gaps: the models may err by this much more on the log's people than on the target's, with no drift
 LONGER = 1.4  # than the filter's own memory, since the models have more to learn than it has
 SHORTEST = 50  # rounds of memory for each arm
 LEAST_ROUNDS, LEAST_PERIODS = 500, 4  # in less, a drift cannot be told from a log that differs
@@ -59,7 +60,7 @@ def best_memory(layout: Layout, history: History, trust: Trust, mixture: Mixture
         return now
     # Each arm is thinned by itself, since the few rows of an arm that is given up say the most.
     rows = history.rows(history.n - span)._replace(offsets=periods)  # thinning keeps that column
-    noise, size = _noise_and_size(mixture, rows.thinned(200))
+    noise, gap, size = _noise_gap_and_size(mixture, rows.thinned(200))
     of_arm = max(size // layout.n_arms, 100)
     rows = Rows.joined(*(reduced(rows.at(own), of_arm) for own in rows.by_arm(layout.n_arms)))
     periods, groups = rows.offsets, rows.arms
@@ -68,7 +69,9 @@ def best_memory(layout: Layout, history: History, trust: Trust, mixture: Mixture
         first = limits.winsorised(trust.rows.thinned(size)).shifted()
         periods = np.append(np.zeros(len(first.arms), np.int64), periods)
         groups = np.append(first.arms, np.where(trust.overlap.covers(rows), rows.arms, layout.n_arms + rows.arms))
-        rows = Rows.joined(first._replace(weights=first.weights.clip(max=1)), rows)
+        weights = first.weights.clip(max=1)
+        weights /= 1 + weights.sum() / layout.n_arms * (MISFIT * gap) ** 2 / noise
+        rows = Rows.joined(first._replace(weights=weights), rows)
 
     means = mixture.estimate(rows.points, None)[0]
     residuals = (rows.rewards - means[np.arange(len(rows.arms)), rows.arms]) / math.sqrt(noise)
@@ -80,14 +83,15 @@ def best_memory(layout: Layout, history: History, trust: Trust, mixture: Mixture
     return max(LONGER * in_periods * span / _PERIODS, SHORTEST * layout.n_arms)
 
 
-def _noise_and_size(mixture: Mixture, sample: Rows) -> tuple[float, int]:
-    """The variance to allow for, and the rows to look at.
+def _noise_gap_and_size(mixture: Mixture, sample: Rows) -> tuple[float, float, int]:
+    """The variance to allow for, how far the best arm leads the arms' mean, and the rows to look at.
 
     Where the noise is slight beside the arms' differences, the models' own small errors would pass for drift.
     """
     means, noise = mixture.estimate(sample.points, None)[0], mixture.noise(sample)
-    allowed = max(noise, 2 * np.mean(means.max(axis=1) - means.mean(axis=1)) ** 2, 1e-300)
-    return allowed, max(_SAMPLE[0], int(_SAMPLE[1] * noise / allowed))
+    gap = float(np.mean(means.max(axis=1) - means.mean(axis=1)))
+    allowed = max(noise, 2 * gap**2, 1e-300)
+    return allowed, gap, max(_SAMPLE[0], int(_SAMPLE[1] * noise / allowed))
 
 
 def drift_evidence(series: Series, features: np.ndarray) -> np.ndarray:

@@ -38,7 +38,8 @@ def test_it_reads_only_the_sizes_and_the_log_and_ignores_the_rewards_units():
 def test_it_finds_the_columns_that_matter():
     env = gym.make(ROUGH, dim=10, n_relevant=2, **SMALL)
     assert (
-        np.flatnonzero(agents.AutoTransfer(env.task).relevance > 0.25).tolist() == env.problem.relevant_columns.tolist()
+        np.flatnonzero(agents.AutoTransfer(env.task, seed=0).relevance > 0.25).tolist()
+        == env.problem.relevant_columns.tolist()
     )
 
 
@@ -54,7 +55,7 @@ def test_it_trusts_a_sound_log_and_drops_a_misleading_one(env_id):
 def test_its_intervals_mostly_hold_the_true_means(env_id):
     env = gym.make(env_id, **SMALL)
     contexts = env.problem.target_contexts(np.random.default_rng(0), 500)
-    means, errors = agents.AutoTransfer(env.task).estimate(contexts)
+    means, errors = agents.AutoTransfer(env.task, seed=0).estimate(contexts)
     assert (np.abs(means - env.mean_rewards(contexts)) < 2 * errors).mean() > 0.8
     assert errors.mean() < 0.05
 
@@ -71,7 +72,7 @@ def test_it_explores_a_region_that_a_long_log_misses():
 def test_a_log_of_equal_rewards_holds_no_arm_back_and_a_first_batch_spreads_out():
     contexts = np.random.default_rng(0).random((600, 1))
     agent = agents.AutoTransfer(
-        Task(n_arms=2, horizon=200, dim=1, source=SourceData(contexts, np.arange(600) > 99, np.zeros(600)))
+        Task(n_arms=2, horizon=200, dim=1, source=SourceData(contexts, np.arange(600) > 99, np.zeros(600))), seed=0
     )
     assert {agent.act(context) for context in contexts[:20]} == {0, 1}
     assert agent.play(contexts[:200], np.tile([0.0, 1], (200, 1))).mean() > 0.8
@@ -79,12 +80,12 @@ def test_a_log_of_equal_rewards_holds_no_arm_back_and_a_first_batch_spreads_out(
 
 def test_a_new_arm_gets_only_its_share_of_a_first_batch():
     task, contexts, _ = random_case(0)
-    agent = agents.AutoTransfer(replace(task, n_arms=4))
+    agent = agents.AutoTransfer(replace(task, n_arms=4), seed=0)
     assert np.mean([agent.act(context) == 3 for context in contexts]) == pytest.approx(0.25, abs=0.1)
 
 
 def test_it_keeps_trying_every_arm_while_all_rewards_are_equal():
-    agent = agents.AutoTransfer(Task(n_arms=3, horizon=900, dim=1))
+    agent = agents.AutoTransfer(Task(n_arms=3, horizon=900, dim=1), seed=0)
     contexts = np.random.default_rng(0).random((900, 1))
     assert np.bincount(agent.play(contexts[:300], np.zeros((300, 3)))).tolist() == [100] * 3
     assert np.isinf(agent.estimate([0.5])[1]).all()
@@ -94,7 +95,7 @@ def test_it_keeps_trying_every_arm_while_all_rewards_are_equal():
 @pytest.mark.parametrize("case", [{"dim": 50}, {"dim": 1, "grid": 1}, {"n_arms": 40}, {"noise": 0}, {"n_source": 1}])
 def test_awkward_tasks_give_finite_estimates(case):
     task, contexts, rewards = random_case(0, **case)
-    agent = agents.AutoTransfer(task)
+    agent = agents.AutoTransfer(task, seed=0)
     agent.play(contexts, rewards)
     assert np.isfinite(agent.estimate(contexts)).all()
 

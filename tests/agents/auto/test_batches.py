@@ -149,8 +149,11 @@ def test_an_arm_that_never_paid_gets_only_a_few_rows_of_a_large_batch():
     rng = np.random.default_rng(0)
     x, _, clicks = week(rng, rates=np.array([0.1, 0.1]))
     arms = np.arange(2_000) < 40
-    agent = agents.AutoTransfer(Task(n_arms=2, horizon=99_999, dim=3, source=SourceData(x, arms, clicks * ~arms)))
-    few, many = (agent.decide(week(rng, n)[0]).probabilities[:, 1].mean() for n in (100, 30_000))
+    task = Task(n_arms=2, horizon=99_999, dim=3, source=SourceData(x, arms, clicks * ~arms))
+    seeded = [agents.AutoTransfer(task, seed=seed) for seed in range(5)]
+    few, many = (
+        np.mean([agent.decide(week(rng, n)[0]).probabilities[:, 1].mean() for agent in seeded]) for n in (100, 30_000)
+    )
     assert few > 0.02 and 30 < 30_000 * many < 1_000
 
 

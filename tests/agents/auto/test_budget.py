@@ -37,7 +37,7 @@ def is_feasible(available, limits, floor):
 
 def test_limits_always_hold_and_are_refused_only_if_they_cannot(agent):
     rng, met = np.random.default_rng(0), 0
-    blank = agents.AutoTransfer(agent.task.without_source())
+    blank = agents.AutoTransfer(agent.task.without_source(), seed=0)
     for _ in range(300):
         n, floor, deciding = (
             int(rng.integers(1, 30)),

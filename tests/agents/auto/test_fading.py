@@ -60,6 +60,21 @@ def test_steady_rewards_and_weeks_that_are_good_or_bad_for_all_arms_fade_nothing
         assert agent._learner.memory == np.inf
 
 
+def test_a_slight_step_from_a_long_log_is_no_drift():
+    """The models' own misfit makes such steps, and fading would throw the whole log away for one."""
+
+    def stepped(x, t):
+        return np.column_stack([0 * t, 2 * x[:, 0] - 1 + 0.04 * (t > 0)])
+
+    faded = 0
+    for seed in range(4):
+        agent, x, _, rewards = drifting(stepped, seed, logged=20_000)
+        for rows in np.arange(T).reshape(12, -1):
+            agent.play(x[rows], rewards[rows])
+            faded += agent._learner.memory < np.inf
+    assert not faded
+
+
 @pytest.mark.parametrize("batch", [1, 500])
 def test_an_agent_whose_rows_fade_goes_on_the_same_after_loading(batch, tmp_path):
     agent, x, _, rewards = drifting(turning, 0)

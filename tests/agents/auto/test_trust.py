@@ -137,7 +137,7 @@ def test_sites_without_names_rows_or_any_log():
     rng = np.random.default_rng(0)
     log = rng.random((90, 1)), np.arange(90) % 2, rng.random(90)
     tasks = [Task(n_arms=2, horizon=9, dim=1, source=SourceData(*log, sites=each)) for each in (None, [0, 2] * 45)]
-    found = [agents.AutoTransfer(task).trust_by_site for task in (*tasks, tasks[1].without_source())]
+    found = [agents.AutoTransfer(task, seed=0).trust_by_site for task in (*tasks, tasks[1].without_source())]
     assert found == [{"log": 1}, {"0": 1, "1": 0, "2": 1}, {}]
 
 
