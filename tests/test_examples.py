@@ -15,6 +15,7 @@ EXPECTED = {
 
 
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_example_runs(script, tmp_path):
     library, pattern = EXPECTED[script.stem]
     if library:

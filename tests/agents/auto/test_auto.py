@@ -44,6 +44,7 @@ def test_it_finds_the_columns_that_matter():
 
 
 @pytest.mark.parametrize("env_id", [ROUGH, "TLTabularBandit-v0"])
+@pytest.mark.slow
 def test_it_trusts_a_sound_log_and_drops_a_misleading_one(env_id):
     sound, drifted = (gym.make(env_id, drift=drift, **SMALL) for drift in (0, 0.25))
     misled = trial(drifted)
@@ -60,6 +61,7 @@ def test_its_intervals_mostly_hold_the_true_means(env_id):
     assert errors.mean() < 0.05
 
 
+@pytest.mark.slow
 def test_it_explores_a_region_that_a_long_log_misses():
     def means(x):
         return np.column_stack([np.full(len(x), 0.5), np.where(x[:, 0] > 0.7, 0.9, 0.2)])
@@ -100,6 +102,7 @@ def test_awkward_tasks_give_finite_estimates(case):
     assert np.isfinite(agent.estimate(contexts)).all()
 
 
+@pytest.mark.slow
 def test_past_its_row_limit_it_stops_growing_but_still_learns_and_is_saved(monkeypatch, tmp_path):
     monkeypatch.setattr(history, "MAX_ROUNDS", 700)
     monkeypatch.setattr(sources, "MAX_ROWS", 700)
@@ -199,6 +202,7 @@ def test_a_table_is_read_by_name_in_predict_and_estimate():
     assert agent.predict(rows[:1])[0].shape == (1,)
 
 
+@pytest.mark.slow
 def test_an_arm_that_has_not_paid_yet_is_still_tried():
     """With 12 arms of which one pays, some arm fails its first 20 pulls by chance."""
     lost = []

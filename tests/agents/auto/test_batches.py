@@ -36,6 +36,7 @@ def test_the_order_of_a_batch_changes_nothing(size):
     assert same(shuffled, ordered, rows[0]) and not ordered.changes
 
 
+@pytest.mark.slow
 def test_a_change_between_batches_is_placed_at_their_border():
     estimates = []
     for rng in map(np.random.default_rng, range(3)):

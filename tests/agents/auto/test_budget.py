@@ -35,6 +35,7 @@ def is_feasible(available, limits, floor):
     return linprog(np.zeros(n * k), **caps, A_eq=np.kron(np.eye(n), np.ones(k)), b_eq=np.ones(n), bounds=bounds).success
 
 
+@pytest.mark.slow
 def test_limits_always_hold_and_are_refused_only_if_they_cannot(agent):
     rng, met = np.random.default_rng(0), 0
     blank = agents.AutoTransfer(agent.task.without_source(), seed=0)

@@ -10,6 +10,7 @@ ROUGH = "TLSelfSimilarBandit-v0"
 
 
 @pytest.mark.parametrize("change_over", [0, 400])
+@pytest.mark.slow
 def test_it_follows_a_swap_of_the_arms_says_when_and_is_saved(change_over, tmp_path):
     env = gym.make(ROUGH, n_source=500, horizon=3000, change_at=1500, change_over=change_over)
     trial = run_trial(env, agents.AutoTransfer(env.task, seed=0))

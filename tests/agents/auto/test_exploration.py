@@ -62,6 +62,7 @@ def test_the_tree_sets_apart_those_who_never_got_an_arm_and_leaves_an_even_log_w
 
 @pytest.mark.parametrize("scale", [1e-3, 1e3])
 @pytest.mark.parametrize("logged", [0, 1_000])
+@pytest.mark.slow
 def test_it_finds_prizes_that_no_model_suggests_on_any_scale(scale, logged):
     """The wheel of Riquelme, Tucker and Snoek (2018). A log has only the hub, where there is no prize."""
 

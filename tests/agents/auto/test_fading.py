@@ -43,11 +43,13 @@ def turning(x, t):
 
 
 @pytest.mark.parametrize(("means_of", "logged"), [(overtaking, 3_000), (overtaking, 0), (turning, 3_000)])
+@pytest.mark.slow
 def test_it_follows_a_slow_drift(means_of, logged):
     # Keeping to the first policy has 1.8 and 1 times the regret of uniform play.
     assert np.mean([share_of_regret(*drifting(means_of, seed, logged)) for seed in range(3)]) < 0.35
 
 
+@pytest.mark.slow
 def test_steady_rewards_and_weeks_that_are_good_or_bad_for_all_arms_fade_nothing():
     weekly = np.random.default_rng(0).normal(0, 0.06, 13)
     for seed, shared in enumerate((0 * weekly, weekly)):
@@ -60,6 +62,7 @@ def test_steady_rewards_and_weeks_that_are_good_or_bad_for_all_arms_fade_nothing
         assert agent._learner.memory == np.inf
 
 
+@pytest.mark.slow
 def test_a_slight_step_from_a_long_log_is_no_drift():
     """The models' own misfit makes such steps, and fading would throw the whole log away for one."""
 
@@ -76,6 +79,7 @@ def test_a_slight_step_from_a_long_log_is_no_drift():
 
 
 @pytest.mark.parametrize("batch", [1, 500])
+@pytest.mark.slow
 def test_an_agent_whose_rows_fade_goes_on_the_same_after_loading(batch, tmp_path):
     agent, x, _, rewards = drifting(turning, 0)
     if batch == 1:

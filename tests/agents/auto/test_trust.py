@@ -119,6 +119,7 @@ def test_sites_with_different_shares_do_not_reverse_the_arms(told):
     assert agents.AutoTransfer(task, seed=0).decide(x).probabilities[:, 1].mean() > 0.8
 
 
+@pytest.mark.slow
 def test_it_says_which_sites_it_trusts_also_after_saving(tmp_path):
     sites = [[1_000, 0, -2], [1_000, 0, 3], [2_000, -1, 0], [1_000, 1, 1]]
     found = []

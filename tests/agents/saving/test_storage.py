@@ -144,6 +144,7 @@ def forge_and_play(folder):
     print(refused)
 
 
+@pytest.mark.slow
 def test_forged_state_cannot_crash_compiled_code(tmp_path):
     code = f"from tests.agents.saving.test_storage import forge_and_play; forge_and_play({str(tmp_path)!r})"
     run = python("-c", code, cwd=ROOT, timeout=300)

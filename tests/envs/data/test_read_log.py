@@ -152,7 +152,7 @@ def test_the_encoder_resists_outliers_and_keeps_order_beyond_the_source():
     spoilt = read_log(frame.assign(x=[1e12, *x[1:]]), ["x", "kind"], "arm", "y")
     assert spoilt.source.contexts[1:] == pytest.approx(log.source.contexts[1:], abs=0.02)
     assert np.array_equal(log.encode(frame), log.source.contexts)
-    with pytest.warns(match="same unit"):
+    with pytest.warns(match="never saw"), pytest.warns(match="same unit"):
         encoded = log.encode({"X": [-1e6, -50, -5, 5, 50, 1e6], "kind": ["a", " A", "b", "new", "other", "b"]})
     assert (np.diff(encoded[:, 0]) > 0).all() and encoded.min() >= 0 and encoded.max() <= 1
     assert np.unique(encoded[:, 1], return_inverse=True)[1].tolist() == [0, 0, 1, 2, 2, 1]

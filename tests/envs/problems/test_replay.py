@@ -16,6 +16,7 @@ def replay(frame, entrants=ARMS, trials=3, **keywords):
     return compare(entrants, REPLAY, trials=trials, workers=1, data=frame, **UNWEIGHTED | keywords)
 
 
+@pytest.mark.slow
 def test_intervals_are_as_wide_as_the_error_and_centred_on_the_truth():
     """With many trials the rows' own error is most of the interval, so leaving it out shows."""
     rows = []

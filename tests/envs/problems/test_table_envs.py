@@ -136,6 +136,7 @@ def test_diamonds_follows_its_recipe():
     )
 
 
+@pytest.mark.slow
 def test_tables_work_in_studies_and_commands_and_an_edited_one_is_run_anew(tmp_path):
     envs = [{"id": env_id, "name": env_id, "data": "t.csv", **SPLIT, **roles} for env_id, roles in ROLES.items()]
     rewards = []

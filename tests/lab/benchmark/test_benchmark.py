@@ -70,6 +70,7 @@ def test_intervals_hold_the_true_score_as_often_as_they_should():
     assert 0.89 < np.mean(held) < 0.99
 
 
+@pytest.mark.slow
 def test_a_subclass_that_changes_nothing_gets_the_stored_score(two_trials, tmp_path):
     board = benchmark({"<b>_$x": Same}, out=tmp_path, workers=1)
     scores, summary = board.scores(), board.summary().set_index("agent")
@@ -100,6 +101,7 @@ def test_the_stored_results_have_todays_settings_and_revisions():
             assert stored.loc[env.name, entrant.name].tolist() == [key[:12], suite.trials], STALE
 
 
+@pytest.mark.slow
 def test_the_stored_results_come_again():
     """One env of each simulated family. Rounding on another processor can send a long run another way."""
     suite = load_suite("full")

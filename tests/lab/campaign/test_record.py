@@ -112,6 +112,7 @@ def test_any_order_and_split_gives_the_same_next_chances(agent, tmp_path):
 
 
 @forks
+@pytest.mark.slow
 def test_eight_programs_at_once_lose_nothing(tmp_path):
     begun(tmp_path / "start", rewards=MEASURED).decide({"age": 30})
     for _ in range(20):

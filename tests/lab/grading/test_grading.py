@@ -36,6 +36,7 @@ def graded(grader, path):
 
 
 @pytest.mark.parametrize("name", built_in())
+@pytest.mark.slow
 def test_the_solution_gets_full_marks(name):
     if "deep" in name:
         pytest.importorskip("stable_baselines3")
@@ -68,6 +69,7 @@ def test_a_wheels_course_has_no_solutions_unasked_and_overwrites_nothing(tmp_pat
     assert starter.read_text() == "mine" and (tmp_path / "instructors" / "2-binning.py").exists()
 
 
+@pytest.mark.slow
 def test_a_class_with_every_kind_of_trouble_is_graded_to_the_end(tmp_path, monkeypatch):
     submissions = {
         "hoards": (acting("self.kept = [np.ones(10**6) for _ in range(300)]"), "memory limit of 600 MB"),

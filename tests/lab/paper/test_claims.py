@@ -18,6 +18,7 @@ def shrunk(plan, panels):
     return replace(plan, panels=[replace(panel, cells=list(map(smaller, panel.cells))) for panel in panels])
 
 
+@pytest.mark.slow
 def test_the_reproduction_has_every_panel_and_judges_each_claim(tmp_path):
     plan = paper_plan(trials=2)
     assert [panel.name[:2] for panel in plan.panels[:12]] == [figure + part for figure in "1234" for part in "abc"]

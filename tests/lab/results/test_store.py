@@ -93,6 +93,7 @@ def test_running_again_does_only_what_is_missing(study, tmp_path):
 
 
 @posix_only
+@pytest.mark.slow
 def test_killed_ten_times_it_resumes_to_the_same_results(study, tmp_path):
     unbroken, count = study(trials=150).run(workers=2), 0
     for kill, pause in enumerate(np.random.default_rng(0).random(10)):
@@ -105,6 +106,7 @@ def test_killed_ten_times_it_resumes_to_the_same_results(study, tmp_path):
 
 
 @posix_only
+@pytest.mark.slow
 def test_ctrl_c_loses_nothing(study, tmp_path):
     study(trials=2000)
     process = start(
@@ -122,6 +124,7 @@ def test_ctrl_c_loses_nothing(study, tmp_path):
 
 
 @posix_only
+@pytest.mark.slow
 def test_a_full_disk_loses_nothing(study, tmp_path):
     import resource
 
@@ -137,6 +140,7 @@ def test_a_full_disk_loses_nothing(study, tmp_path):
     assert stored(tmp_path)[: len(kept)].equals(kept)
 
 
+@pytest.mark.slow
 def test_two_runs_into_one_folder(study, tmp_path):
     unbroken = study().run(workers=1)
     rivals = [start(tmp_path, "--workers", "1") for _ in range(2)]
@@ -146,6 +150,7 @@ def test_two_runs_into_one_folder(study, tmp_path):
 
 
 @pytest.mark.parametrize(("agent", "cause"), [("Raises", "KeyError: 'lost'"), ("Dies", "worker process died")])
+@pytest.mark.slow
 def test_a_failing_agent_costs_only_its_own_trials(agent, cause, study, tmp_path):
     study(["uniform", f"mine.py:{agent}", "mine.py:Slow"], trials=2)
     run = command("run", tmp_path / "study.toml", "--out", tmp_path / "out", "--workers", 2)

@@ -45,6 +45,7 @@ def test_ids_classes_and_factories_meet_the_same_problems():
     assert (table["regret"]["oracle"] == 0).all()
 
 
+@pytest.mark.slow
 def test_results_depend_on_the_seed_and_not_on_the_workers():
     one, two, other = (
         compare(workers=workers, seed=seed, **SMALL).trials for workers, seed in ((1, 0), (2, 0), (1, 1))
