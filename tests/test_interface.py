@@ -110,6 +110,7 @@ def test_a_program_for_the_first_release_prints_the_same(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:the stored trials of auto come")
+@pytest.mark.slow
 def test_a_study_begun_by_the_first_release_resumes(tmp_path):
     shutil.copy(RELEASED / "begun.sqlite", tmp_path / "results.sqlite")
     study = tl_bandit_lab.Study.from_file(RELEASED / "study.toml")

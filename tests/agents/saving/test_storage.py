@@ -19,6 +19,7 @@ SINCE_FORMAT_3 = ("arrow", "self-tuning", "hierarchical", "min-ucb", "bayesianba
 OURS = [case for case in CASES if case[0] not in LIBRARIES]
 
 
+@pytest.mark.slow
 def test_every_agent_continues_the_same_in_another_process(tmp_path):
     expected = {}
     for agent_id, kind in CASES:

@@ -95,6 +95,7 @@ def test_random_runs_agree_with_a_plain_dict(seed, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("agent", ["auto", "thompson", "linucb"])
+@pytest.mark.slow
 def test_any_order_and_split_gives_the_same_next_chances(agent, tmp_path):
     rng, campaign = np.random.default_rng(1), begun(tmp_path / "a", agent)
     weeks = [week(campaign, rng, 120) for _ in range(3)]

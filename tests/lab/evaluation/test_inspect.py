@@ -36,6 +36,7 @@ def test_gamma_estimates_are_in_order(dim, rows):
     assert estimates[0] < 0.25 and (np.diff(estimates) > 0.1).all() and np.isfinite(estimates).all(), estimates
 
 
+@pytest.mark.slow
 def test_inspect_command(tmp_path):
     frame = table(3000)
     log = frame[frame.x < 0.5].rename(columns={"z": "$z_$"})
