@@ -14,7 +14,7 @@ from sklearn.tree import DecisionTreeClassifier
 
 from tl_bandit_envs import SourceData, Task, read_log
 from tl_bandit_lab import evaluate
-from tl_bandit_lab.evaluation.evidence import evidence_for
+from tl_bandit_lab.offpolicy.cross_fit import evidence_for
 
 ROWS, LOGS = 3_000, 20
 

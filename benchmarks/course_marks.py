@@ -6,12 +6,12 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
-from tl_bandit_lab.grading.assignment import Check, built_in, load_assignment
-from tl_bandit_lab.grading.kit import EXAMPLES
-from tl_bandit_lab.grading.marking import Grader
-from tl_bandit_lab.grading.staging import Upload
+from tl_bandit_lab.course.assignment import Check, built_in, load_assignment
+from tl_bandit_lab.course.marking import Grader
+from tl_bandit_lab.course.materials import EXAMPLES
+from tl_bandit_lab.course.uploads import Upload
 
-TESTS = Path(__file__).parents[1] / "tests/lab/grading"
+TESTS = Path(__file__).parents[1] / "tests/lab/course"
 SHORTCUTS = (TESTS / "shortcuts.py").read_text("utf-8")
 WORK = argparse.Namespace(**runpy.run_path(str(TESTS / "mistakes.py")))
 

@@ -11,8 +11,8 @@ from scipy.special import expit, softmax
 
 from tl_bandit_envs import SourceData, Task
 from tl_bandit_lab import evaluate
-from tl_bandit_lab.evaluation.evidence import evidence_for
-from tl_bandit_lab.evaluation.verdict import reach_verdict
+from tl_bandit_lab.offpolicy.cross_fit import evidence_for
+from tl_bandit_lab.offpolicy.verdict import reach_verdict
 
 COVERED = (
     *("randomised", "targeted", "targeted, no propensities", "rare clicks", "shifted target", "revenue"),

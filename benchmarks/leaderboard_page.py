@@ -5,7 +5,7 @@ import textwrap
 from pathlib import Path
 
 from tl_bandit_lab.benchmark.board import Board
-from tl_bandit_lab.benchmark.field import stored_trials
+from tl_bandit_lab.benchmark.stored_results import stored_trials
 from tl_bandit_lab.benchmark.suite import load_suite
 
 DOCS = Path(__file__).parents[1] / "docs"

@@ -21,8 +21,8 @@ import numpy as np
 import agents
 from tl_bandit_envs import SourceData, Task, read_log
 from tl_bandit_lab import Campaign, Study, run_trial
-from tl_bandit_lab.results.series import Outcome
-from tl_bandit_lab.results.store import Store
+from tl_bandit_lab.studies.results.series import Outcome
+from tl_bandit_lab.studies.results.store import Store
 
 STEPS = 100_000
 ENV = "TLContextualBandit-v0"
@@ -380,10 +380,10 @@ def limits():
 
 def evaluation():
     # Imported here, or scikit-learn would count in the other benchmarks' memory.
-    from tl_bandit_envs.assignment.features import Features
-    from tl_bandit_envs.assignment.propensities import FOLDS
+    from tl_bandit_envs.propensity.features import Features
+    from tl_bandit_envs.propensity.logging_policy import FOLDS
     from tl_bandit_lab import evaluate
-    from tl_bandit_lab.evaluation.reward_model import cross_fit_rewards
+    from tl_bandit_lab.offpolicy.reward_model import cross_fit_rewards
 
     def log_of(rows):
         task = gym.make("TLMixedBandit-v0", n_source=rows).task

@@ -8,10 +8,10 @@ import itertools
 import json
 import sys
 
-from tl_bandit_lab.benchmark.field import RESULTS, SETTINGS, field_for, trials_of
+from tl_bandit_lab.benchmark.stored_results import RESULTS, SETTINGS, field_for, trials_of
 from tl_bandit_lab.benchmark.suite import NO_LOG, load_suite
-from tl_bandit_lab.design.entrants import Entrant
-from tl_bandit_lab.running.runner import run_plan
+from tl_bandit_lab.studies.plans.agent_specs import Entrant
+from tl_bandit_lab.studies.running.runner import run_plan
 
 
 def grid(shapes=({},), **values):

@@ -2,17 +2,17 @@
 
 from typing import Any
 
-from tl_bandit_envs.data.columns.decoding import decoded, recode, recoder, ticks, user_columns
-from tl_bandit_envs.data.columns.encoder import MISSING_POLICIES
-from tl_bandit_envs.data.columns.user_column import UserColumn
-from tl_bandit_envs.data.formats.text import to_utf8
-from tl_bandit_envs.data.later import LaterTable
 from tl_bandit_envs.episode import Block
 from tl_bandit_envs.log import read_log_with_arms
 from tl_bandit_envs.problems.base import BANDIT_ENV, BaseProblem
 from tl_bandit_envs.problems.replay import USE_EVALUATE
 from tl_bandit_envs.rendering import COLOURS
 from tl_bandit_envs.replay_env import ReplayEnv
+from tl_bandit_envs.tables.columns.decoding import decoded, recode, recoder, ticks, user_columns
+from tl_bandit_envs.tables.columns.encoder import MISSING_POLICIES
+from tl_bandit_envs.tables.columns.user_column import UserColumn
+from tl_bandit_envs.tables.formats.text import to_utf8
+from tl_bandit_envs.tables.later_table import LaterTable
 
 __all__ = [
     "BANDIT_ENV",
@@ -37,6 +37,6 @@ __all__ = [
 
 def as_frame(table: Any) -> Any:
     """Another library's table as a DataFrame. pandas loads only now, since workers do without it."""
-    from tl_bandit_envs.data.formats import frames
+    from tl_bandit_envs.tables.formats import frames
 
     return frames.as_frame(table, ())

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tl_bandit_envs.data.columns.encoder import Encoder
+from tl_bandit_envs.tables.columns.encoder import Encoder
 from tl_bandit_envs.task import SourceData, Task
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from tl_bandit_envs.data.columns.records import Schema
-    from tl_bandit_envs.data.table import Table
+    from tl_bandit_envs.tables.columns.schema import Schema
+    from tl_bandit_envs.tables.table import Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ class Log:
 
     def table(self) -> "pd.DataFrame":
         """The context columns of its rows, in the user's own names, units and spellings."""
-        from tl_bandit_envs.data.columns.decoding import decoded
+        from tl_bandit_envs.tables.columns.decoding import decoded
 
         return decoded(self.encoder, self.source.contexts, vars(self).get("_gaps", {}))
 
@@ -98,7 +98,7 @@ def read_log(
         site: the column that says where each row came from. Without it, each file of a list is a site.
         unit: the column that names the person or household, if one may have several rows. Blanks stand alone.
     """
-    from tl_bandit_envs.data.columns.records import Schema
+    from tl_bandit_envs.tables.columns.schema import Schema
 
     if arm is None or reward is None:
         raise TypeError("arm and reward must name columns")
@@ -110,8 +110,8 @@ def read_log(
 
 def read_log_with_arms(data: Any, column: str, **keywords: Any) -> tuple[Log, np.ndarray]:
     """`read_log`, and for each of its rows the arm in one more column, such as those that a rule proposes."""
-    from tl_bandit_envs.data.columns.arms import required_arms
-    from tl_bandit_envs.data.columns.records import Schema
+    from tl_bandit_envs.tables.columns.arms import required_arms
+    from tl_bandit_envs.tables.columns.schema import Schema
 
     options = {name: keywords.pop(name) for name in ("columns", "decimal", "encoding", "sheet")}
     schema = Schema(**keywords, file_options=options)

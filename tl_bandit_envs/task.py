@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tl_bandit_envs import checks
-from tl_bandit_envs.data.columns.encoder import Encoder
+from tl_bandit_envs.tables.columns.encoder import Encoder
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)

@@ -12,7 +12,7 @@ import gymnasium as gym
 import numpy as np
 
 from agents.adapters.sb3_view import ModelView
-from agents.adapters.watching import out_of_sight, spelled_out, unrepeated
+from agents.adapters.wrapper_effects import out_of_sight, spelled_out, unrepeated
 from tl_bandit_envs import Task, checks
 from tl_bandit_envs.extras import require
 

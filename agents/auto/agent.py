@@ -8,13 +8,13 @@ from typing import Any, Self
 import numpy as np
 
 from agents import decisions
-from agents.auto import stored
+from agents.auto import saved_state
 from agents.auto.batches import Waiting, in_standard_order, sort_out
 from agents.auto.budget.allocation import Offer, allocated
 from agents.auto.history import History
 from agents.auto.learner import Learner, Setting
 from agents.auto.models.stacking import NAMES
-from agents.auto.neighbours import Neighbours
+from agents.auto.ordered_arms import Neighbours
 from agents.auto.rows import Layout, Rows
 from agents.auto.weights.fading import faded
 from agents.auto.weights.sources import Sources
@@ -282,7 +282,7 @@ class AutoTransfer(CompiledAgent):
 
     def _known_rows(self) -> np.ndarray:
         own = self._latest.trust.sources.segments, self._latest.history.rows(), self._waiting.rows
-        return np.vstack([super()._known_rows(), *map(stored.as_table, own)])
+        return np.vstack([super()._known_rows(), *map(saved_state.as_table, own)])
 
     def _export(self) -> dict[str, Any]:
         if self._before_guess:
@@ -292,7 +292,9 @@ class AutoTransfer(CompiledAgent):
         started = learner.history.n if self._start_is_due else learner.schedule.started
         finding = None if self._start_is_due else learner.first_finding
         memory = learner.memory if self._start_is_due else learner.first_memory
-        return stored.exported(stored.Stored(learner.trust.sources, learner.history, started, memory, finding, *rest))
+        return saved_state.exported(
+            saved_state.Stored(learner.trust.sources, learner.history, started, memory, finding, *rest)
+        )
 
     @classmethod
     def _loaded(cls, task: Task, seed: int, keywords: dict[str, Any], state: dict[str, Any]) -> Self:
@@ -306,7 +308,7 @@ class AutoTransfer(CompiledAgent):
     def _resume(self, state: dict[str, Any]) -> None:
         """One fit of the rows up to the last fresh start, and then the later rounds and batches again."""
         task = self.task
-        found = stored.restored(state, Sources.of(task, self._layout), task.n_arms, self._checked_rows)
+        found = saved_state.restored(state, Sources.of(task, self._layout), task.n_arms, self._checked_rows)
         self._earlier_rounds, self._changes = found.earlier_rounds, found.changes
         self._waiting = found.waiting
         self._begin(found.sources, found.history.part(0, found.started, task.n_arms), found.memory, found.finding)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.auto.learner import Learner
+from agents.auto.partial_batches import FAILURES, SUCCESSES, Failure, failure_among, kind_of, lacking_in, shortfall
 from agents.auto.rows import Rows
-from agents.auto.waiting import FAILURES, SUCCESSES, Failure, failure_among, kind_of, lacking_in, shortfall
 
 BALANCED = 2.0  # in standard deviations; a batch is whole once its failures are this near to those expected
 # The most parts of one kind that wait, since the rewards may really have changed.

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.auto.exploration.cells import ONE_CELL
-from agents.auto.exploration.chances import RECHECK, SHIFT, Policy, optimism_for
 from agents.auto.exploration.evidence import Evidence, Outlook
+from agents.auto.exploration.probabilities import RECHECK, SHIFT, Policy, optimism_for
 from agents.auto.history import History
 from agents.auto.models.mixture import Mixture
 from agents.auto.models.stacking import SMOOTH

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from agents.auto.exploration.chances import ERROR, MEAN, Policy, draw_all
+from agents.auto.exploration.probabilities import ERROR, MEAN, Policy, draw_all
 from agents.auto.history import History
 from agents.auto.models.mixture import Mixture
 from agents.auto.models.stacking import MODELS, SMOOTH

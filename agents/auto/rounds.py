@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.auto.exploration.chances import ERROR, MEAN, Policy, draw, fill_chances
+from agents.auto.exploration.probabilities import ERROR, MEAN, Policy, draw, fill_chances
 from agents.auto.models.smooth.kernels import Model, Scratch, fill_means, fill_variances, learn, learn_at
 from agents.compiled.jit import compiled
 

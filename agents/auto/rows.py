@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from agents.auto.neighbours import Neighbours
+from agents.auto.ordered_arms import Neighbours
 
 TARGET = -1
 

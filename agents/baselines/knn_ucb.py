@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from agents.base import noise_level
-from agents.baselines.neighbours import FOUND, MAX_HALVINGS, NODE, insert, nearest
+from agents.baselines.kd_tree import FOUND, MAX_HALVINGS, NODE, insert, nearest
 from agents.compiled.jit import Direct, compiled
 from agents.compiled.kernel_agent import KernelAgent
 from agents.decisions import surely_best

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.saving.files import replacing
+from tl_bandit_envs.files import replacing
 
 FORMAT, FORMAT_VERSION = "tl-bandit agent", 4
 _HEADER = "agent.json"

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from agents.saving import archive
-from agents.saving.files import locked
+from tl_bandit_envs.files import locked
 
 _AGENTS_OWN = ("task", "seed", "generators", "id", "keywords", "state", "class", "attributes")
 

@@ -10,8 +10,8 @@ import agents
 from tl_bandit_envs import SourceData, Task, read_log
 from tl_bandit_lab import Study, evaluate
 from tl_bandit_lab.cli import main
-from tl_bandit_lab.design.fingerprints import fingerprint
-from tl_bandit_lab.running.study import comparison_plan
+from tl_bandit_lab.studies.keys.fingerprints import fingerprint
+from tl_bandit_lab.studies.study import comparison_plan
 
 ROLES = ["--context", "x", "--arm", "arm", "--reward", "y"]
 

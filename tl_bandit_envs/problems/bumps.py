@@ -5,7 +5,7 @@ import numpy as np
 from tl_bandit_envs import checks
 from tl_bandit_envs.problems.base import Problem
 from tl_bandit_envs.problems.geometry import sup_norm, thin_the_centre
-from tl_bandit_envs.problems.hashing import hashed_uniforms
+from tl_bandit_envs.problems.hashed_random import hashed_uniforms
 
 _MAX_TABLE = 1 << 18
 

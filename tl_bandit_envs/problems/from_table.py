@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from tl_bandit_envs import checks
-from tl_bandit_envs.data import cells
 from tl_bandit_envs.problems.base import BaseProblem, Rounds, Stream
+from tl_bandit_envs.tables import cells
 
 if TYPE_CHECKING:
-    from tl_bandit_envs.data.columns.records import Records, Schema
-    from tl_bandit_envs.data.table import Table
+    from tl_bandit_envs.tables.columns.schema import Records, Schema
+    from tl_bandit_envs.tables.table import Table
 
 
 class TableProblem(BaseProblem):
@@ -48,7 +48,7 @@ class TableProblem(BaseProblem):
 
     def _load(self, required: tuple[str, ...], **roles: Any) -> dict[str, Any]:
         """Read the rows into `_source` and `_target`, and give what a Task needs to know of them."""
-        from tl_bandit_envs.data.columns.records import Schema
+        from tl_bandit_envs.tables.columns.schema import Schema
 
         if absent := [name for name in ("data", "context", *required) if getattr(self, name) is None]:
             raise TypeError(f"this env is made from a table, and needs {', '.join(f'{name}=' for name in absent)}")
@@ -118,7 +118,7 @@ class TableProblem(BaseProblem):
         return source, target
 
     def _values_and_cut(self, table: "Table", column: str) -> tuple[np.ndarray, float]:
-        from tl_bandit_envs.data.columns import kinds, times
+        from tl_bandit_envs.tables.columns import kinds, times
 
         if found := times.read_times(table, column, self.dayfirst):
             return found.values, times.one_time("split_at", self.split_at, found.dayfirst)

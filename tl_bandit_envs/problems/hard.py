@@ -8,7 +8,7 @@ import numpy as np
 from tl_bandit_envs import checks
 from tl_bandit_envs.problems.base import Problem
 from tl_bandit_envs.problems.geometry import sup_norm
-from tl_bandit_envs.problems.hashing import hashed_uniforms
+from tl_bandit_envs.problems.hashed_random import hashed_uniforms
 from tl_bandit_envs.rates import effective_source_size
 
 _HEIGHT = 0.25  # the paper's C̃_β

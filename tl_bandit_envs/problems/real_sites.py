@@ -152,7 +152,7 @@ class RealSites(Dataset):
 @functools.lru_cache(maxsize=32)
 def _split(name: str, site: str) -> tuple[Any, ...]:
     """The encoder, which sees only the other sites; their names; their records; and this site's records."""
-    from tl_bandit_envs.data.columns.records import Schema
+    from tl_bandit_envs.tables.columns.schema import Schema
 
     table, recipe = _table(name), TABLES[name]
     context = recipe.context.split()

@@ -13,7 +13,7 @@ from tl_bandit_envs.problems.from_table import TableProblem
 from tl_bandit_envs.task import SourceData, Task
 
 if TYPE_CHECKING:
-    from tl_bandit_envs.assignment.propensities import Assignment
+    from tl_bandit_envs.propensity.logging_policy import Assignment
 
 _latest: dict[bytes, "Assignment"] = {}  # every trial of a study asks about the same table
 _LEAST_MODELLED = 60  # rows
@@ -102,8 +102,8 @@ class Replay(TableProblem):
 
 
 def _assignment(log: SourceData, task: Task) -> "Assignment":
-    from tl_bandit_envs.assignment.features import Features  # scikit-learn is slow to import
-    from tl_bandit_envs.assignment.propensities import Names, assignment_of, folds_of
+    from tl_bandit_envs.propensity.features import Features  # scikit-learn is slow to import
+    from tl_bandit_envs.propensity.logging_policy import Names, assignment_of, folds_of
 
     assert task.encoder is not None and task.arm_names is not None
     names = Names(task.encoder.columns, task.arm_names)

@@ -12,10 +12,10 @@ import numpy as np
 from tl_bandit_envs import checks
 from tl_bandit_lab.benchmark.scoring import OVERALL, rank_ranges, scores_by_trial
 from tl_bandit_lab.benchmark.suite import NO_LOG, Suite
-from tl_bandit_lab.results.intervals import interval
-from tl_bandit_lab.results.markup import latex_table, markdown_table, markdown_text
-from tl_bandit_lab.results.results import Results
-from tl_bandit_lab.results.tables import Table, aligned, printable
+from tl_bandit_lab.output.markup import latex_table, markdown_table, markdown_text
+from tl_bandit_lab.output.text import Table, aligned, printable
+from tl_bandit_lab.studies.results.intervals import interval
+from tl_bandit_lab.studies.results.results import Results
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -79,7 +79,7 @@ class Board:
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
         """All the agents, in a panel for each family."""
         from tl_bandit_lab.benchmark.board_plot import plot_board
-        from tl_bandit_lab.results.plots import save_figure
+        from tl_bandit_lab.studies.results.plots import save_figure
 
         picture = plot_board(self.summary(), self._own, self._suite.title)
         if path is not None:

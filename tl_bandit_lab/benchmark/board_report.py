@@ -6,10 +6,10 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
-from agents.saving.files import replacing
-from tl_bandit_lab.results.plots import save_figure
-from tl_bandit_lab.results.report import html_table, write_page
-from tl_bandit_lab.results.spreadsheets import write_csv
+from tl_bandit_envs.files import replacing
+from tl_bandit_envs.tables.formats.writing import write_csv
+from tl_bandit_lab.studies.results.plots import save_figure
+from tl_bandit_lab.studies.results.report import html_table, write_page
 
 _SECTIONS = {
     "score": ("Scores", "With 95% intervals. Seconds are a trial's median; all but yours are from another machine."),

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from tl_bandit_lab.benchmark.suite import NO_LOG, UNIFORM, Suite
-from tl_bandit_lab.results.intervals import interval
+from tl_bandit_lab.studies.results.intervals import interval
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tl_bandit_envs import checks
-from tl_bandit_lab.design.entrants import ORACLE, Entrant
-from tl_bandit_lab.design.envs import Setting, setting
-from tl_bandit_lab.design.plan import Cell, Panel, Plan
-from tl_bandit_lab.design.ready_made import Trained
+from tl_bandit_lab.studies.plans.agent_specs import ORACLE, Entrant
+from tl_bandit_lab.studies.plans.plan import Cell, Panel, Plan
+from tl_bandit_lab.studies.plans.settings import Setting, setting
+from tl_bandit_lab.studies.plans.trained_agents import Trained
 
 VERSION = 1
 FOLDER = Path(__file__).parent

@@ -12,18 +12,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from agents import Decision
-from agents.saving.files import replacing
 from tl_bandit_envs import Log, SourceData, checks
-from tl_bandit_lab.campaign.entering import WAYS_TO_COMBINE, entry_for
-from tl_bandit_lab.campaign.expectations import expectations
+from tl_bandit_envs.files import replacing
+from tl_bandit_envs.tables.formats.writing import table_bytes, table_format
+from tl_bandit_lab.campaign.expected_rewards import expectations
 from tl_bandit_lab.campaign.file import CampaignFile, changing, is_read_only
-from tl_bandit_lab.campaign.holding import held_batches, learnable
+from tl_bandit_lab.campaign.held_batches import held_batches, learnable
 from tl_bandit_lab.campaign.outcomes import USUAL_ARM_COLUMN, Columns, OutcomeReader, Outcomes
 from tl_bandit_lab.campaign.people import People
 from tl_bandit_lab.campaign.record import new_prefix, new_rows
+from tl_bandit_lab.campaign.rewards import WAYS_TO_COMBINE, entry_for
 from tl_bandit_lab.campaign.status import status_of
 from tl_bandit_lab.campaign.updating import Updated, Updating
-from tl_bandit_lab.results.spreadsheets import table_bytes, table_format
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -191,7 +191,7 @@ class Campaign:
         status = status_of(file)
         if plot is not None:
             from tl_bandit_lab.campaign.status_plot import plot_status
-            from tl_bandit_lab.results.plots import save_figure
+            from tl_bandit_lab.studies.results.plots import save_figure
 
             save_figure(plot_status(status, "reward" if file.encoder.reward_sign > 0 else "cost"), plot)
         return status

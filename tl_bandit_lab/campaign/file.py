@@ -10,9 +10,9 @@ import numpy as np
 
 from agents.saving import archive, storage
 from agents.saving.attachments import attachments_of, digest_of
-from agents.saving.files import locked
+from tl_bandit_envs.files import locked
 from tl_bandit_lab.campaign.record import Record
-from tl_bandit_lab.campaign.teaching import Teacher
+from tl_bandit_lab.campaign.replay import Teacher
 
 RECORD_VERSION = 1
 _ATTACHMENT = "campaign"

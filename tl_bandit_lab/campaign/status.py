@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from tl_bandit_lab.campaign.file import CampaignFile
-from tl_bandit_lab.campaign.holding import held_batches
+from tl_bandit_lab.campaign.held_batches import held_batches
 
 
 def status_of(file: CampaignFile) -> dict[str, Any]:

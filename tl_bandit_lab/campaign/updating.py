@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tl_bandit_lab.campaign.entering import Entry
 from tl_bandit_lab.campaign.file import CampaignFile
-from tl_bandit_lab.campaign.holding import Held, held_batches, learnable
+from tl_bandit_lab.campaign.held_batches import Held, held_batches, learnable
 from tl_bandit_lab.campaign.outcomes import Outcomes
 from tl_bandit_lab.campaign.record import Change
-from tl_bandit_lab.campaign.scale import Rewards, check_scale
+from tl_bandit_lab.campaign.reward_scale import Rewards, check_scale
+from tl_bandit_lab.campaign.rewards import Entry
 from tl_bandit_lab.campaign.wording import counted
 
 _MANY_OVERRIDES = 0.3  # of the decisions that a table changes

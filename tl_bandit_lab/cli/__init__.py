@@ -22,7 +22,7 @@ from tl_bandit_lab.cli import (
     listing,
     run,
 )
-from tl_bandit_lab.cli.logs import with_flags
+from tl_bandit_lab.cli.log_options import with_flags
 
 _COMMANDS = (compare, benchmark, run, inspection, evaluate, explain, campaign, listing, check, course, grade)
 

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from tl_bandit_lab.benchmark.running import benchmark
+from tl_bandit_lab.benchmark.run import benchmark
 from tl_bandit_lab.cli.common import add_command, add_workers, agents_from
 
 _EXAMPLES = """mine.py:MyAgent --suite quick --out board

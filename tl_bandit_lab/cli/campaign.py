@@ -12,9 +12,9 @@ import numpy as np
 import agents
 from tl_bandit_envs import checks
 from tl_bandit_lab.campaign.campaign import Campaign, refuse_to_replace
-from tl_bandit_lab.campaign.entering import WAYS_TO_COMBINE
+from tl_bandit_lab.campaign.rewards import WAYS_TO_COMBINE
 from tl_bandit_lab.cli.common import add_command, add_price_option, by_arm, check_plot_path
-from tl_bandit_lab.cli.logs import (
+from tl_bandit_lab.cli.log_options import (
     Command,
     add_file_options,
     add_log_options,
@@ -24,7 +24,7 @@ from tl_bandit_lab.cli.logs import (
     with_flags,
     with_flags_in_errors,
 )
-from tl_bandit_lab.results.tables import aligned, figure, printable
+from tl_bandit_lab.output.text import aligned, figure, printable
 
 _SETTLED_BY_TRAIN = (
     "\n\nHow columns are read was settled by train: see its --missing, --categorical, --numeric and --arm-names."

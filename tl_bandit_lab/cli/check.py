@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 from tl_bandit_lab.cli.common import add_command
-from tl_bandit_lab.design.agent_check import check_agent
+from tl_bandit_lab.studies.check_agent import check_agent
 
 
 def add_parser(commands: Any) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from tl_bandit_lab.results.results import Results
+from tl_bandit_lab.studies.results.results import Results
 
 _WORDS = {"true": True, "false": False, "none": None, "null": None}
 

@@ -13,10 +13,10 @@ from tl_bandit_lab.cli.common import (
     is_keyword,
     keyword,
 )
-from tl_bandit_lab.design.envs import DEFAULT_ENV
-from tl_bandit_lab.design.plan import DEFAULT_TRIALS
-from tl_bandit_lab.running.runner import run_plan
-from tl_bandit_lab.running.study import DEFAULT_AGENTS, comparison_plan
+from tl_bandit_lab.studies.plans.plan import DEFAULT_TRIALS
+from tl_bandit_lab.studies.plans.settings import DEFAULT_ENV
+from tl_bandit_lab.studies.running.runner import run_plan
+from tl_bandit_lab.studies.study import DEFAULT_AGENTS, comparison_plan
 
 _EXAMPLES = """
 --agent alg1 abse --env n_arms=4 n_source=50000 --trials 50

@@ -7,10 +7,10 @@ from typing import Any
 from tl_bandit_envs import checks
 from tl_bandit_lab.cli.common import add_command, keyword
 from tl_bandit_lab.cli.grade import add_assignment
-from tl_bandit_lab.grading.assignment import FILE_NAME, built_in
-from tl_bandit_lab.grading.autograder import write_autograder
-from tl_bandit_lab.grading.copying import copy_assignment
-from tl_bandit_lab.grading.kit import copy_course
+from tl_bandit_lab.course.assignment import FILE_NAME, built_in
+from tl_bandit_lab.course.autograder import write_autograder
+from tl_bandit_lab.course.custom_assignment import copy_assignment
+from tl_bandit_lab.course.materials import copy_course
 
 
 def add_parser(commands: Any) -> None:

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tl_bandit_envs import Log, checks
-from tl_bandit_lab.cli import logs
+from tl_bandit_lab.cli import log_options
 from tl_bandit_lab.cli.common import add_command, check_plot_path
-from tl_bandit_lab.evaluation.value import Estimate, Evaluation, judge
-from tl_bandit_lab.results.tables import aligned, printable
+from tl_bandit_lab.offpolicy.evaluation import Estimate, Evaluation, judge
+from tl_bandit_lab.output.text import aligned, printable
 
 if TYPE_CHECKING:
-    from tl_bandit_lab.evaluation.verdict import Verdict
+    from tl_bandit_lab.offpolicy.verdict import Verdict
 
 _EXAMPLES = """trial.csv --context age,site --arm offer --reward bought
 log.csv --context age,site --arm offer --reward bought --propensity p --target new_customers.csv --json
@@ -27,22 +27,22 @@ _SHOWN_SITES = 30
 
 def add_parser(commands: Any) -> None:
     parser = add_command(commands, "evaluate", "say by a log whether personalising beats the best arm", _EXAMPLES)
-    logs.add_log_options(parser, required=False)
-    logs.add_target_option(parser)
+    log_options.add_log_options(parser, required=False)
+    log_options.add_target_option(parser)
     add = parser.add_argument
     add("--policy", metavar="COLUMN", help="the arms that a rule of your own proposes, to be judged too")
     add("--plot", type=Path, default=Path("evaluation.png"), metavar="FILE", help="default: %(default)s")
     add("--seed", type=int, default=0, metavar="N", help="default: 0")
     add("--json", action="store_true", help="print JSON")
-    parser.set_defaults(run=logs.with_flags_in_errors(run))
+    parser.set_defaults(run=log_options.with_flags_in_errors(run))
 
 
 def run(options: argparse.Namespace) -> int:
-    from tl_bandit_lab.evaluation.evidence import evidence_for
-    from tl_bandit_lab.evaluation.policies import Plan
-    from tl_bandit_lab.evaluation.value_plot import plot_values
-    from tl_bandit_lab.evaluation.verdict import reach_verdict
-    from tl_bandit_lab.results.plots import save_figure
+    from tl_bandit_lab.offpolicy.cross_fit import evidence_for
+    from tl_bandit_lab.offpolicy.evaluation_plot import plot_values
+    from tl_bandit_lab.offpolicy.policies import Plan
+    from tl_bandit_lab.offpolicy.verdict import reach_verdict
+    from tl_bandit_lab.studies.results.plots import save_figure
 
     check_plot_path(options.plot)
     seed, (log, target, proposals, notes) = checks.integer("seed", options.seed, 0), _inputs(options)
@@ -73,16 +73,16 @@ def _inputs(options: argparse.Namespace) -> tuple[Log, np.ndarray | None, np.nda
     """The log, the target's contexts, the proposed arms for both, and notes on what is left out."""
     proposals, target = None, None
     if options.policy is None:
-        log, notes = logs.log_or_record_from(options)
-    elif logs.is_saved_agent(options):
+        log, notes = log_options.log_or_record_from(options)
+    elif log_options.is_saved_agent(options):
         raise ValueError(
             "--policy names a column of a table. For a campaign, use evaluate(rule, campaign.log(), raw=True)"
         )
     else:
-        log, proposals = logs.log_and_arms_from(options, options.policy)
-        notes = logs.rows_left_out(log)
+        log, proposals = log_options.log_and_arms_from(options, options.policy)
+        notes = log_options.rows_left_out(log)
     if options.target:
-        target, table, dropped = logs.target_from(options, log, [options.policy] if options.policy else [])
+        target, table, dropped = log_options.target_from(options, log, [options.policy] if options.policy else [])
         notes = notes + dropped
         if proposals is not None:
             proposals = np.append(proposals, table.required_arms(options.policy, log.arm_names))
@@ -115,7 +115,7 @@ def plain(found: Evaluation, by_site: dict[str, Estimate]) -> dict[str, Any]:
         "effective_rows": found.effective_rows,
         "unsupported": found.unsupported,
         "estimates": {name: number(value) for name, value in found.estimates.items()},
-        "warnings": list(map(logs.with_flags, found.warnings)),
+        "warnings": list(map(log_options.with_flags, found.warnings)),
     }
     if by_site:
         facts["by_site"] = {

@@ -7,12 +7,12 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from tl_bandit_lab.cli import logs
+from tl_bandit_lab.cli import log_options
 from tl_bandit_lab.cli.common import add_command, add_price_option, by_arm, check_plot_path
 from tl_bandit_lab.cli.evaluate import plain
-from tl_bandit_lab.evaluation.rules.explaining import explain
-from tl_bandit_lab.evaluation.rules.rules import Rules
-from tl_bandit_lab.results.tables import printable
+from tl_bandit_lab.offpolicy.rules.explaining import explain
+from tl_bandit_lab.offpolicy.rules.rules import Rules
+from tl_bandit_lab.output.text import printable
 
 _EXAMPLES = """trial.csv --context age,region --arm offer --reward amount --price voucher=3
 trial.csv --context age,region --arm offer --reward bought --max-rules 4 --sql
@@ -23,7 +23,7 @@ def add_parser(commands: Any) -> None:
     parser = add_command(
         commands, "explain", "give a few rules for who gets which arm, by a log or an agent", _EXAMPLES
     )
-    logs.add_log_options(parser, required=False)
+    log_options.add_log_options(parser, required=False)
     add_price_option(parser)
     add = parser.add_argument
     add("--max-rules", type=int, default=8, metavar="N", help="counting the one for everyone else (default: 8)")
@@ -32,14 +32,16 @@ def add_parser(commands: Any) -> None:
     add = parser.add_mutually_exclusive_group().add_argument
     add("--sql", action="store_true", help="print only a SQL CASE expression")
     add("--json", action="store_true", help="print JSON, with the SQL in it")
-    parser.set_defaults(run=logs.with_flags_in_errors(run))
+    parser.set_defaults(run=log_options.with_flags_in_errors(run))
 
 
 def run(options: argparse.Namespace) -> int:
     check_plot_path(options.plot)
-    subject, notes = (options.file[0], []) if logs.is_saved_agent(options) else logs.log_or_record_from(options)
+    subject, notes = (
+        (options.file[0], []) if log_options.is_saved_agent(options) else log_options.log_or_record_from(options)
+    )
     rules = explain(subject, options.max_rules, options.seed, costs=by_arm("--price", options.price))
-    rules.notes[:] = map(logs.with_flags, [*rules.notes, *notes])
+    rules.notes[:] = map(log_options.with_flags, [*rules.notes, *notes])
     rules.plot(options.plot)
     if options.sql:
         print(rules.sql())

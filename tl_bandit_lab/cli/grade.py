@@ -7,12 +7,12 @@ from typing import Any
 
 from tl_bandit_envs import checks
 from tl_bandit_lab.cli.common import add_command
-from tl_bandit_lab.grading.assignment import built_in, load_assignment
-from tl_bandit_lab.grading.gradebook import feedback_text, write_grades, write_strays
-from tl_bandit_lab.grading.marking import Grader
-from tl_bandit_lab.grading.roster import find_students
-from tl_bandit_lab.grading.staging import listing
-from tl_bandit_lab.results.tables import printable
+from tl_bandit_lab.course.assignment import built_in, load_assignment
+from tl_bandit_lab.course.gradebook import feedback_text, write_grades, write_strays
+from tl_bandit_lab.course.marking import Grader
+from tl_bandit_lab.course.roster import find_students
+from tl_bandit_lab.course.uploads import listing
+from tl_bandit_lab.output.text import printable
 
 _EXAMPLES = """1-elimination starter.py
 2-binning submissions --seed 4711 --out grades

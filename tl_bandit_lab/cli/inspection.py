@@ -10,9 +10,15 @@ import numpy as np
 
 from tl_bandit_envs import Log
 from tl_bandit_lab.cli.common import add_command, check_plot_path
-from tl_bandit_lab.cli.logs import add_log_options, add_target_option, log_from, target_from, with_flags_in_errors
-from tl_bandit_lab.evaluation.coverage import THIN, estimate_coverage, estimate_kappa
-from tl_bandit_lab.results.tables import aligned, printable
+from tl_bandit_lab.cli.log_options import (
+    add_log_options,
+    add_target_option,
+    log_from,
+    target_from,
+    with_flags_in_errors,
+)
+from tl_bandit_lab.offpolicy.coverage import THIN, estimate_coverage, estimate_kappa
+from tl_bandit_lab.output.text import aligned, printable
 
 _EXAMPLES = """log.csv --context age,weight --arm drug --reward recovered
 north.csv south.xlsx --context age,weight --arm drug --reward recovered
@@ -71,8 +77,8 @@ def _sites(log: Log) -> dict[str, Any]:
 
 
 def _coverage(log: Log, options: argparse.Namespace) -> dict[str, Any]:
-    from tl_bandit_lab.evaluation.coverage_plot import plot_coverage
-    from tl_bandit_lab.results.plots import save_figure
+    from tl_bandit_lab.offpolicy.coverage_plot import plot_coverage
+    from tl_bandit_lab.studies.results.plots import save_figure
 
     target, _, notes = target_from(options, log)
     coverage = estimate_coverage(log.source.contexts, target)

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from tl_bandit_lab.cli.common import add_command, add_workers, exit_status
-from tl_bandit_lab.design.plan import Plan
+from tl_bandit_lab.output.text import aligned
 from tl_bandit_lab.paper.reproduction import CONSTANTS_TRIALS, constants_plan, paper_plan
-from tl_bandit_lab.results.results import Results, load_results
-from tl_bandit_lab.results.tables import aligned
-from tl_bandit_lab.running.runner import run_plan
-from tl_bandit_lab.running.study import Study
+from tl_bandit_lab.studies.plans.plan import Plan
+from tl_bandit_lab.studies.results.results import Results, load_results
+from tl_bandit_lab.studies.running.runner import run_plan
+from tl_bandit_lab.studies.study import Study
 
 
 def add_parser(commands: Any) -> None:

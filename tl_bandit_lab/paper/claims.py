@@ -5,11 +5,11 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
+from tl_bandit_lab.output.text import Section, Table, figure, span
 from tl_bandit_lab.paper.reproduction import CONSTANTS_MARK
-from tl_bandit_lab.results.intervals import Interval, interval, ratio_interval
-from tl_bandit_lab.results.results import SECTION_WRITERS, Results
-from tl_bandit_lab.results.series import Series
-from tl_bandit_lab.results.tables import Section, Table, figure, span
+from tl_bandit_lab.studies.results.intervals import Interval, interval, ratio_interval
+from tl_bandit_lab.studies.results.results import SECTION_WRITERS, Results
+from tl_bandit_lab.studies.results.series import Series
 
 if TYPE_CHECKING:
     import pandas as pd

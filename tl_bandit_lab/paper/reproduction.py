@@ -4,8 +4,8 @@ import itertools
 from dataclasses import replace
 from pathlib import Path
 
-from tl_bandit_lab.design.plan import Plan
-from tl_bandit_lab.running.study import Study
+from tl_bandit_lab.studies.plans.plan import Plan
+from tl_bandit_lab.studies.study import Study
 
 TITLE = "Transfer Learning for Contextual Multi-armed Bandits, reproduced"
 CONSTANTS_TRIALS = 30

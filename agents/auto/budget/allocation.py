@@ -8,8 +8,8 @@ from agents.auto.budget.repair import ONE, in_units, within_limits
 from agents.auto.budget.rounding import dependent_draw
 from agents.auto.budget.shadow_prices import shadow_prices
 from agents.auto.exploration.cells import cells_of
-from agents.auto.exploration.chances import ERROR, MEAN, PRICE, SHIFT, SPREAD, Policy
 from agents.auto.exploration.evidence import BONUS
+from agents.auto.exploration.probabilities import ERROR, MEAN, PRICE, SHIFT, SPREAD, Policy
 from agents.compiled.threads import in_parts
 from agents.decisions import Budget, draw, evenly, with_floor
 

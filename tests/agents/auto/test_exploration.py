@@ -6,8 +6,8 @@ from scipy.stats import norm
 
 import agents
 from agents.auto.exploration.cells import cells_of, grow_tree
-from agents.auto.exploration.chances import RECHECK, SPREAD, Policy, draw_all
 from agents.auto.exploration.evidence import BONUS, NEEDED
+from agents.auto.exploration.probabilities import RECHECK, SPREAD, Policy, draw_all
 from agents.auto.rows import Layout, Rows
 from tests.support import random_case, share_of_regret
 from tl_bandit_envs import SourceData, Task

@@ -6,7 +6,7 @@ from scipy.linalg import block_diag
 
 import agents
 from agents.auto.models.additive.regression import solve, with_curves
-from agents.auto.neighbours import Neighbours, numbers_in
+from agents.auto.ordered_arms import Neighbours, numbers_in
 from tests.support import share_of_regret
 from tl_bandit_envs import SourceData, Task
 

@@ -8,11 +8,11 @@ import agents
 from tests.support import ROOT
 from tl_bandit_lab import Board, benchmark
 from tl_bandit_lab.benchmark import suite as suites
-from tl_bandit_lab.benchmark.field import field_for, stored_trials, trials_of
+from tl_bandit_lab.benchmark.stored_results import field_for, stored_trials, trials_of
 from tl_bandit_lab.benchmark.suite import load_suite
 from tl_bandit_lab.cli import main
-from tl_bandit_lab.design.keys import revisions, series_key
-from tl_bandit_lab.running.runner import run_plan
+from tl_bandit_lab.studies.keys.configuration import revisions, series_key
+from tl_bandit_lab.studies.running.runner import run_plan
 
 STALE = "the stored results are stale: see benchmarks/store_suite.py"
 

@@ -15,7 +15,7 @@ import agents
 from tests.lab.campaign.shop import begun, models, next_chances, paid, people, week
 from tests.support import FIXTURES, python
 from tl_bandit_lab import Campaign
-from tl_bandit_lab.campaign import file, teaching
+from tl_bandit_lab.campaign import file
 
 forks = pytest.mark.skipif(sys.platform != "linux", reason="forks")
 MEASURED = np.random.default_rng(0).normal(10, 1, 200)  # so that no batch is held back
@@ -53,7 +53,7 @@ def killed_during(function, at_call):
 @pytest.mark.filterwarnings("ignore:the table has the drawn arm again")
 @pytest.mark.parametrize("seed", range(6))
 def test_random_runs_agree_with_a_plain_dict(seed, tmp_path, monkeypatch):
-    monkeypatch.setattr(teaching, "CHECKPOINTS", 3)
+    monkeypatch.setattr(replay, "CHECKPOINTS", 3)
     rng, campaign = np.random.default_rng(seed), begun(tmp_path / "a", rewards=MEASURED)
     shutil.copy(tmp_path / "a", tmp_path / "start")
     made, outcomes, earlier, arms = {}, {}, [], ["A", "B"]

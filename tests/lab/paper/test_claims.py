@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from tests.support import command
-from tl_bandit_lab.design.plan import Cell
 from tl_bandit_lab.paper.claims import judge_across_constants, judge_claims
 from tl_bandit_lab.paper.reproduction import constants_plan, paper_plan
-from tl_bandit_lab.running.runner import run_plan
+from tl_bandit_lab.studies.plans.plan import Cell
+from tl_bandit_lab.studies.running.runner import run_plan
 
 
 def shrunk(plan, panels):

@@ -1,0 +1,34 @@
+"""What the names of arms and of sites share: which spellings are one name, and the names' order."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable
+
+from tl_bandit_envs.tables import cells
+
+MARKS = cells.MISSING | cells.DASHES  # for a missing name
+_MAY_BE_NAMES = {"na", "n/a", "n.a.", "null"} | cells.DASHES  # as for "no treatment", or North America
+
+
+def is_surely_missing(name: str) -> bool:
+    return name == "NULL" or (name.casefold() in MARKS and name.casefold() not in _MAY_BE_NAMES)
+
+
+def spellings_of(counts: Counter[str], key: Callable[[str], str] = cells.key) -> dict[str, list[str]]:
+    """For each key, the names that have it, with the commonest first."""
+    spellings: dict[str, list[str]] = {}
+    for name in sorted(counts, key=lambda name: (-counts[name], name)):
+        spellings.setdefault(key(name), []).append(name)
+    return spellings
+
+
+def in_order(keys: Iterable[str]) -> list[str]:
+    """By size if all are numbers, else alphabetical."""
+    sizes = {key: cells.number(key, ".") for key in keys}
+    plain = all(size is not None and not re.search(r"[^\d.e+-]", key) for key, size in sizes.items())
+    return sorted(sizes, key=lambda key: sizes[key] or 0) if plain else sorted(sizes)
+
+
+def bare(name: str) -> str:
+    """Equal for names that differ only in spacing, quotes or leading zeros."""
+    return re.sub(r"[\s_'\"*]|(?<=\w)-(?=[a-z])", "", cells.loose_key(name))

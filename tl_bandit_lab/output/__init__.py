@@ -1,0 +1,1 @@
+"""What every report is made with: text tables, LaTeX and Markdown, HTML pages, and saved figures."""

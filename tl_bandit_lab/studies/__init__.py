@@ -1,0 +1,1 @@
+"""Comparing agents: `compare` on one env, and a `Study` of many."""

@@ -1,0 +1,168 @@
+"""What a comparison or study consists of: panels of cells, each a setting and the agents that meet in it."""
+
+import warnings
+from collections.abc import Container, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from agents.adapters.wrapper_effects import probe
+from tl_bandit_envs import Problem, Task, checks
+from tl_bandit_lab.studies.keys.configuration import digest, revisions, series_key, trial_key
+from tl_bandit_lab.studies.plans.agent_specs import NO_WRAPPED_ORACLE, ORACLE, Entrant
+from tl_bandit_lab.studies.plans.settings import Outline, Setting
+from tl_bandit_lab.studies.trials.wrappers import left_behind, wrapped_task
+
+DEFAULT_TRIALS = 20
+MAX_TRIALS = 1_000_000  # over all cells and agents
+_NEW_PROBLEMS = (
+    "has learnt one problem, but each trial draws a new one with other rewards, so this does not show how good it is. "
+    "Pass the problem_seed that it was trained on (gym.make's default is 0)"
+)
+_OWN_ROWS = (
+    "was trained before this run. If it saw any of the target's rows then, its result is too good; that is not checked"
+)
+
+# A plan as JSON-plain data. It holds no code, and is all that Results needs to arrange outcomes.
+Layout = dict[str, Any]
+
+
+class Job(NamedTuple):
+    """The unit of work: one instance of a problem, drawn once and played by several agents."""
+
+    setting: Setting
+    entrants: tuple[Entrant, ...]
+    seed: int
+    trial: int
+
+
+@dataclass(frozen=True)
+class Cell:
+    setting: Setting
+    entrants: list[Entrant]
+    x: Any = None  # the value of the panel's swept keyword
+
+    @cached_property
+    def outline(self) -> Outline:
+        found = self.setting.outline()
+        task, doubts = self._rehearsal
+        return found._replace(task=task or found.task, caveats=found.caveats + self.misplaced + doubts)
+
+    @property
+    def own_caveats(self) -> list[str]:
+        """Those that come from the agents and wrappers. A problem gives its own as warnings."""
+        return self.misplaced + self._rehearsal[1]
+
+    @cached_property
+    def _rehearsal(self) -> tuple[Task | None, list[str]]:
+        """The task under the wrappers, and the doubts that show only once there is an env."""
+        models = [entrant for entrant in self.entrants if entrant.is_model]
+        if not (self.setting.wrappers or models):
+            return None, []
+        with warnings.catch_warnings(action="ignore"):  # the outline gives them
+            bare = self.setting.make_env(problem_seed=0)
+        env = self.setting.wrap(bare)
+        for model in models:
+            model.build(env, seed=0)
+        doubts = [doubt for model in models for doubt in model.doubts(env)]
+        task, followed = wrapped_task(env)
+        misled = left_behind(probe(env), followed)
+        if misled and len(task.source) and any(entrant.gets_log for entrant in self.entrants):
+            doubts.append(misled)
+        return task.without_source(), doubts
+
+    @property
+    def misplaced(self) -> list[str]:
+        """A caveat for each trained entrant that will meet other problems than its own, or may meet its own rows."""
+        simulated = issubclass(self.setting.problem, Problem)
+        if simulated and "problem_seed" in self.setting.keywords:
+            return []
+        doubt = _NEW_PROBLEMS if simulated else _OWN_ROWS
+        return [f"{entrant.name} {doubt}" for entrant in self.entrants if entrant.trained]
+
+
+@dataclass(frozen=True)
+class Panel:
+    name: str
+    cells: list[Cell]
+    swept: str | None = None
+    show_rate: bool = False  # draw the minimax rate beside the regret
+    figure: str = "regret"  # the name of the file that it is drawn in
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Building one checks every setting and agent, so that nothing runs if anything is wrong."""
+
+    title: str
+    panels: list[Panel]
+    trials: int
+    seed: int
+    paper: bool | str = False  # True for the panels that the paper's claims are judged on; "constants" for their range
+
+    def __post_init__(self) -> None:
+        vars(self).update(trials=checks.integer("trials", self.trials, 1), seed=checks.integer("seed", self.seed, 0))
+        cells = [cell for panel in self.panels for cell in panel.cells]
+        checks.integer("trials × settings × agents", self.trials * sum(len(c.entrants) for c in cells), 0, MAX_TRIALS)
+        for cell in cells:
+            if not cell.entrants:
+                raise ValueError("name at least one agent")
+            outline = cell.outline.task
+            for entrant in cell.entrants:
+                if entrant.maker == ORACLE and not issubclass(cell.setting.problem, Problem):
+                    raise ValueError(f"the oracle needs true means, which {cell.setting.name} does not have")
+                if entrant.maker == ORACLE and cell.setting.wrappers:
+                    raise ValueError(NO_WRAPPED_ORACLE)
+                entrant.check(outline, cell.setting.name)
+        for caveat in {each for cell in cells for each in cell.own_caveats}:
+            warnings.warn(caveat, stacklevel=5)
+        for panel in (panel for panel in self.panels if panel.show_rate):
+            known = (getattr(cell.outline.task, fact) for cell in panel.cells for fact in ("beta", "gamma", "kappa"))
+            if not panel.swept or None in known:
+                raise ValueError(
+                    "show_rate needs a sweep, on a simulated problem whose beta, gamma and kappa are known"
+                )
+
+    @cached_property
+    def layout(self) -> Layout:
+        def describe(cell: Cell) -> dict[str, Any]:
+            task, caveats, revision = cell.outline
+            env = cell.setting.configuration | revisions({"env": revision})
+            agents = {entrant.name: entrant.configuration(task) for entrant in cell.entrants}
+            return {"x": cell.x, "env": env, "agents": agents, "caveats": caveats}
+
+        panels = [{**vars(panel), "cells": [describe(cell) for cell in panel.cells]} for panel in self.panels]
+        return {"title": self.title, "trials": self.trials, "seed": self.seed, "paper": self.paper, "panels": panels}
+
+    def blind_spots(self, done: Container[str]) -> dict[str, list[str]]:
+        """By name, the agents and envs with trials done whose code can change unnoticed, and what it uses."""
+        resumed: dict[str, Entrant | Setting] = {}
+        for panel, described in zip(self.panels, self.layout["panels"], strict=True):
+            for cell, configured in zip(panel.cells, described["cells"], strict=True):
+                for entrant in cell.entrants:
+                    series = series_key(configured, entrant.name, self.seed)
+                    if any(trial_key(series, trial) in done for trial in range(self.trials)):
+                        resumed |= {entrant.name: entrant, cell.setting.name: cell.setting}
+        found = {name: each.dependencies.blind_spots() for name, each in resumed.items()}
+        return {name: spots for name, spots in found.items() if spots}
+
+    def jobs(self, done: Container[str]) -> Iterator[tuple[Job, list[str]]]:
+        """The jobs still to run, trial by trial, each with its agents' series. Cells with one setting share a job."""
+        merged: dict[str, tuple[Setting, dict[str, Entrant]]] = {}
+        for panel, described in zip(self.panels, self.layout["panels"], strict=True):
+            for cell, configured in zip(panel.cells, described["cells"], strict=True):
+                _, by_series = merged.setdefault(digest(configured["env"]), (cell.setting, {}))
+                for entrant in cell.entrants:
+                    by_series[series_key(configured, entrant.name, self.seed)] = entrant
+        for trial in range(self.trials):
+            for setting, by_series in merged.values():
+                missing = [series for series in by_series if trial_key(series, trial) not in done]
+                if missing:
+                    yield Job(setting, tuple(by_series[series] for series in missing), self.seed, trial), missing
+
+
+def trial_seeds(seed: int, trial: int) -> list[int]:
+    """The problem's, the target's and the agents' seeds. Every agent and setting gets the same three."""
+    return (np.random.SeedSequence(seed, spawn_key=(trial,)).generate_state(3, np.uint64) >> np.uint64(1)).tolist()

@@ -1,0 +1,213 @@
+"""A study's results on disk: one SQLite file, which only the calling process writes."""
+
+import contextlib
+import json
+import math
+import os
+import platform
+import sqlite3
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from tl_bandit_lab.studies.keys.configuration import lineage_key, series_key, trial_key
+from tl_bandit_lab.studies.plans.plan import Layout
+from tl_bandit_lab.studies.results.network_drives import is_local
+from tl_bandit_lab.studies.results.series import Outcome
+
+FILE_NAME = "results.sqlite"
+FORMAT_VERSION = 2
+_APPLICATION_ID = int.from_bytes(b"tlbr")
+_QUIET_WAIT_SECONDS = 5  # for a lock, before the user is told
+_PACKAGES = ("tl-bandit", "numpy", "numba", "scipy", "gymnasium", "pandas", "torch", "stable-baselines3")
+_PACKAGES_OF_PEERS = ("vowpalwabbit", "mabwiser", "scikit-learn")
+_SCHEMA = (
+    "CREATE TABLE runs (run INTEGER PRIMARY KEY, started TEXT, versions TEXT, layout TEXT)",
+    "CREATE TABLE series (series TEXT PRIMARY KEY, env TEXT, agent TEXT, seed TEXT)",
+    "CREATE TABLE trials (key TEXT PRIMARY KEY, series TEXT, trial INTEGER, run INTEGER,"
+    " regret REAL, reward REAL, rounds INTEGER, curve TEXT, sampling_error REAL, error TEXT, traceback TEXT)",
+    f"PRAGMA application_id = {_APPLICATION_ID}",
+)
+_TO_FORMAT_2 = ("ALTER TABLE trials ADD COLUMN influence TEXT", "PRAGMA user_version = 2")
+# Apart from `trials`, which is the same on any machine. Releases that do not know this table can still use the file.
+_TIMINGS = "CREATE TABLE IF NOT EXISTS timings (key TEXT PRIMARY KEY, seconds REAL)"
+
+
+class Store:
+    """Each write is one transaction, so a crash or a full disk leaves all earlier ones whole."""
+
+    def __init__(self, folder: str | os.PathLike[str], *, create: bool) -> None:
+        self.path = Path(folder) / FILE_NAME
+        if create:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+        elif not self.path.is_file():
+            raise FileNotFoundError(
+                f"{folder} is not a folder with a {FILE_NAME}; `tl-bandit run STUDY --out DIR` makes one"
+            )
+        with self._transaction(writing=create) as database:
+            (kind,), (version,), (tables,) = (
+                database.execute(query).fetchone()
+                for query in ("PRAGMA application_id", "PRAGMA user_version", "SELECT count(*) FROM sqlite_master")
+            )
+            if create and not tables:
+                for statement in _SCHEMA:
+                    database.execute(statement)
+            elif kind != _APPLICATION_ID:
+                raise ValueError(f"{self.path} holds no tl-bandit results")
+            elif version > FORMAT_VERSION:
+                raise ValueError(f"{self.path} has format {version}, from a newer tl-bandit; upgrade to open it")
+            if create and version < 2:
+                for statement in _TO_FORMAT_2:
+                    database.execute(statement)
+            if create:
+                database.execute(_TIMINGS)
+
+    @contextlib.contextmanager
+    def writing(self) -> Iterator[None]:
+        """During a run SQLite keeps a write-ahead log, with which readers hold up no write.
+
+        That log needs shared memory, which a network drive does not give.
+        """
+        with self._connection(writing=True) as database:
+            self._patiently(database, f"PRAGMA journal_mode = {'WAL' if is_local(self.path) else 'DELETE'}")
+        try:
+            yield
+        finally:
+            # Only the plain journal can be read from a read-only folder. If others have the file open, it stays.
+            with (
+                contextlib.suppress(sqlite3.Error),
+                contextlib.closing(sqlite3.connect(self.path, timeout=0)) as database,
+            ):
+                database.execute("PRAGMA journal_mode = DELETE")
+
+    def begin_run(self, layout: Layout) -> None:
+        """Note what is about to run, and with which packages. Reports show the latest run's layout."""
+        series = [
+            (series_key(cell, name, layout["seed"]), json.dumps(cell["env"]), json.dumps(agent), str(layout["seed"]))
+            for panel in layout["panels"]
+            for cell in panel["cells"]
+            for name, agent in cell["agents"].items()
+        ]
+        run = (json.dumps(_package_versions()), json.dumps(layout))
+        with self._transaction(writing=True) as database:
+            database.executemany("INSERT OR IGNORE INTO series VALUES (?, ?, ?, ?)", series)
+            self._run = database.execute("INSERT INTO runs VALUES (NULL, datetime('now'), ?, ?)", run).lastrowid
+
+    def add(self, trials: Sequence[tuple[str, int, Outcome]]) -> None:
+        """Store (series, trial, outcome) rows. A new outcome replaces a failure, and never a result."""
+        rows = [
+            (trial_key(series, trial), series, trial, self._run, *map(_storable, outcome[:-1]))
+            for series, trial, outcome in trials
+        ]
+        timings = [(row[0], each.seconds) for row, (_, _, each) in zip(rows, trials, strict=True) if not each.error]
+        with self._transaction(writing=True) as database:
+            database.executemany("DELETE FROM trials WHERE key = ? AND error != ''", [row[:1] for row in rows])
+            database.executemany(f"INSERT OR IGNORE INTO trials VALUES ({', '.join('?' * 12)})", rows)
+            database.executemany("INSERT OR IGNORE INTO timings VALUES (?, ?)", timings)
+
+    def outcomes(self) -> dict[str, Outcome]:
+        with self._transaction(writing=False) as database:
+            rows = database.execute("SELECT * FROM trials").fetchall()
+            timed = database.execute("SELECT 1 FROM sqlite_master WHERE name = 'timings'").fetchone()
+            seconds = dict(database.execute("SELECT key, seconds FROM timings")) if timed else {}
+        # Format 1 lacks the last column.
+        return {
+            key: Outcome(
+                _or_nan(regret),
+                _or_nan(reward),
+                rounds,
+                _numbers(curve),
+                spread,
+                error,
+                trace,
+                _numbers(influence[0]) if influence else (),
+                _or_nan(seconds.get(key)),
+            )
+            for key, _, _, _, regret, reward, rounds, curve, spread, error, trace, *influence in rows
+        }
+
+    def superseded(self, layout: Layout) -> dict[str, int]:
+        """For each of the layout's series, how many trials are stored from other revisions of its methods."""
+        with self._transaction(writing=False) as database:
+            query = "SELECT series, env, agent, seed, count(*) FROM trials JOIN series USING (series) GROUP BY series"
+            stored = database.execute(query).fetchall()
+        kin: dict[str, dict[str, int]] = {}
+        for series, env, agent, seed, trials in stored:
+            kin.setdefault(lineage_key(json.loads(env), json.loads(agent), int(seed)), {})[series] = trials
+        found, seed = {}, layout["seed"]
+        for cell in (cell for panel in layout["panels"] for cell in panel["cells"]):
+            for name, agent in cell["agents"].items():
+                own, relatives = series_key(cell, name, seed), kin.get(lineage_key(cell["env"], agent, seed), {})
+                found[own] = sum(trials for series, trials in relatives.items() if series != own)
+        return found
+
+    def layout(self) -> Layout:
+        with self._transaction(writing=False) as database:
+            latest = database.execute("SELECT layout FROM runs ORDER BY run DESC LIMIT 1").fetchone()
+        if latest is None:
+            raise ValueError(f"{self.path} holds no run yet")
+        return json.loads(latest[0])
+
+    def versions(self) -> list[dict[str, str]]:
+        """Each set of package versions that produced a stored trial."""
+        with self._transaction(writing=False) as database:
+            query = "SELECT DISTINCT versions FROM runs WHERE run IN (SELECT run FROM trials)"
+            return [json.loads(text) for (text,) in database.execute(query)]
+
+    @contextlib.contextmanager
+    def _transaction(self, *, writing: bool) -> Iterator[sqlite3.Connection]:
+        with self._connection(writing=writing) as database:
+            self._patiently(database, "BEGIN IMMEDIATE" if writing else "BEGIN")
+            self._patiently(database, "PRAGMA schema_version")  # a reader gets its lock at its first read
+            yield database
+            self._patiently(database, "COMMIT")
+
+    def _patiently(self, database: sqlite3.Connection, statement: str) -> None:
+        """A lock ends sooner or later, and giving up would lose the trials in hand."""
+        start, told = time.monotonic(), False
+        while True:
+            try:
+                database.execute(statement)
+                return
+            except sqlite3.OperationalError as error:
+                if error.sqlite_errorcode & 0xFF != sqlite3.SQLITE_BUSY:
+                    raise
+            if not told and (told := time.monotonic() - start > _QUIET_WAIT_SECONDS):
+                print(f"Another program has {self.path} locked; waiting for it to let go.", file=sys.stderr)
+            time.sleep(0.02)
+
+    @contextlib.contextmanager
+    def _connection(self, *, writing: bool) -> Iterator[sqlite3.Connection]:
+        try:
+            with contextlib.closing(sqlite3.connect(self.path, timeout=1, isolation_level=None)) as database:
+                yield database
+        except sqlite3.OperationalError as error:
+            full = error.sqlite_errorcode & 0xFF in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR)
+            cause = ". Is the disk full?" if full else "."
+            advice = f"{cause} The trials stored so far are safe: run again to go on" if writing else ""
+            raise OSError(f"could not use {self.path}: {error}{advice}") from error
+        except sqlite3.DatabaseError as error:
+            raise ValueError(f"{self.path} is damaged, or holds no tl-bandit results: {error}") from error
+
+
+def _storable(value: Any) -> Any:
+    return json.dumps(value) if isinstance(value, tuple | list) else value
+
+
+def _numbers(text: str | None) -> tuple[float, ...]:
+    return tuple(json.loads(text)) if text and text != "[]" else ()
+
+
+def _or_nan(value: float | None) -> float:
+    return math.nan if value is None else value  # SQLite stores NaN as NULL
+
+
+def _package_versions() -> dict[str, Any]:
+    versions = {"python": platform.python_version()}
+    for name in _PACKAGES + _PACKAGES_OF_PEERS:
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
+    return versions

@@ -1,0 +1,100 @@
+"""The two ways to run agents: `compare` on one env, and a `Study` of many."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from tl_bandit_envs import checks
+from tl_bandit_lab.studies.plans.plan import DEFAULT_TRIALS, Cell, Panel, Plan
+from tl_bandit_lab.studies.plans.settings import DEFAULT_ENV, setting
+from tl_bandit_lab.studies.plans.sweeps import study_panels, swept_entrants, with_names
+from tl_bandit_lab.studies.plans.toml_files import reading_toml
+from tl_bandit_lab.studies.results.results import Results
+from tl_bandit_lab.studies.running.runner import run_plan
+
+DEFAULT_AGENTS = ("auto", "alg1", "alg2", "abse", {"id": "alg1", "use_source": False}, "uniform")
+_STUDY_KEYS = ("title", "envs", "agents", "trials", "seed")
+
+
+def compare(
+    agents: Any = DEFAULT_AGENTS,
+    env_id: Any = DEFAULT_ENV,
+    *,
+    trials: int = DEFAULT_TRIALS,
+    seed: int = 0,
+    workers: int | None = None,
+    progress: bool | None = None,
+    wrappers: Any = (),
+    **env_keywords: Any,
+) -> Results:
+    """Run each agent on the same `trials` problems, contexts and noise.
+
+    Args:
+        agents: a list of agents, or a dict from names to agents. An agent is an id, a class, a factory
+            `f(task, seed=)`, "file.py:Class", or a dict of "id", an optional "name" and "sweep", and keywords.
+            It may also be a function `policy(context)`, a trained agent, of which each trial gets a copy that goes on
+            learning, or a trained Stable-Baselines3 model. For the last two, pass the `problem_seed` that they were
+            trained on.
+        env_id: a Gymnasium id of ours, or a subclass of Problem.
+        workers: how many processes to use; by default, one a core. The results do not depend on it.
+        progress: whether to show a progress bar; by default, only on a terminal.
+        wrappers: Gymnasium wrappers, from the innermost out. Each is a class or a function that takes the env, or its
+            "file.py:Name". The log passes through them too.
+
+    An agent that fails loses only those trials. A warning and `Results.failures` say why.
+    """
+    if wrappers:
+        env_keywords["wrappers"] = wrappers
+    plan = comparison_plan(agents, env_id, env_keywords, trials, seed)
+    return run_plan(plan, workers=workers, progress=progress)._warned()
+
+
+def comparison_plan(agents: Any, env_id: Any, env_keywords: dict[str, Any], trials: int, seed: int) -> Plan:
+    chosen = setting(env_id, env_keywords)
+    listed = swept_entrants(with_names(agents) if isinstance(agents, Mapping) else agents)  # here "id" may be a name
+    return Plan(chosen.name, [Panel(chosen.name, [Cell(chosen, listed)])], trials, seed)
+
+
+class Study:
+    """Every agent on every setting. Building one checks it all, so a typo stops it before anything runs.
+
+    Args:
+        envs: ids, Problem classes, or dicts of "id", keywords, and optionally "name", "sweep", "axis", "show_rate",
+            "wrappers" and further "agents".
+        agents: as for `compare`.
+        folder: where relative paths start; by default, the working directory.
+    """
+
+    def __init__(
+        self,
+        envs: Any = DEFAULT_ENV,
+        agents: Any = (),
+        *,
+        trials: int = DEFAULT_TRIALS,
+        seed: int = 0,
+        title: str = "Study",
+        folder: str | os.PathLike[str] | None = None,
+    ) -> None:
+        self._plan = Plan(str(title), study_panels(envs, agents, Path(folder or "").absolute()), trials, seed)
+
+    @classmethod
+    def from_file(cls, path: str | os.PathLike[str], *, trials: int | None = None) -> "Study":
+        """Read a TOML file whose keys are the constructor's. `trials` overrides the file's."""
+        path = Path(path)
+        with reading_toml(path) as keys:
+            for key in keys:
+                checks.choice("key", key, _STUDY_KEYS)
+            keys = {"title": path.stem, **keys} | ({} if trials is None else {"trials": trials})
+            return cls(**keys, folder=path.parent)
+
+    def run(
+        self,
+        out: str | os.PathLike[str] | None = None,
+        *,
+        workers: int | None = None,
+        scheduler: Any = None,
+        progress: bool | None = None,
+    ) -> Results:
+        """Run the trials that the folder `out` lacks, and store each as it ends. `scheduler` is Dask's address."""
+        return run_plan(self._plan, out=out, workers=workers, scheduler=scheduler, progress=progress)._warned()

@@ -1,0 +1,117 @@
+"""One agent, one episode."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from agents import Agent
+from tl_bandit_envs import BanditEnv, checks
+from tl_bandit_envs.for_lab import Block, ReplayEnv
+from tl_bandit_lab.studies.trials.rejected_rounds import proposer_for
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """The per-round record of one episode, and the agent as the episode left it.
+
+    On a replayed log it holds only the rounds that counted, `regret` is NaN, and `rows` says which rows they were.
+    """
+
+    arms: np.ndarray
+    rewards: np.ndarray
+    regret: np.ndarray
+    agent: Any
+    rows: np.ndarray | None = None
+
+
+class AgentError(RuntimeError):
+    """An agent raised, or returned no valid arm. `__cause__` is its own exception; `round` counts from 0."""
+
+    def __init__(self, agent: str, round: int, problem: str) -> None:
+        super().__init__(agent, round, problem)
+        self.agent, self.round, self.problem = agent, round, problem
+
+    def __str__(self) -> str:
+        return f"{self.agent} failed in round {self.round}: {self.problem}"
+
+
+def play_episode(env: gym.Env[Any, Any], agent: Any, seed: int | None, loop: str = "auto") -> Trial:
+    """Play an agent that is already built through the episode of `reset(seed=seed)`. `run_trial` explains `loop`."""
+    checks.choice("loop", loop, ("auto", "gym", "compiled"))
+    _check_fit(env, agent)
+    can_compile = type(env) is BanditEnv and is_compiled(agent)
+    if loop == "compiled" and not can_compile:
+        raise ValueError('a wrapped env, or an agent with no compiled loop, must go through loop="gym" or "auto"')
+    if can_compile and loop != "gym":
+        assert isinstance(env, BanditEnv)
+        return play_blocks(env._episode_blocks(seed), agent)
+    return _step_through(env, agent, seed)
+
+
+def is_compiled(agent: Any) -> bool:
+    return isinstance(agent, Agent) and agent._compiled
+
+
+def play_blocks(blocks: Iterable[Block], agent: Agent) -> Trial:
+    arms, rewards, regret = [], [], []
+    for block in blocks:
+        arms.append(agent.play(block.contexts, block.rewards))
+        pulled = np.arange(0, block.rewards.size, block.rewards.shape[1]) + arms[-1]
+        rewards.append(block.rewards.take(pulled))
+        regret.append(block.regrets.take(pulled))
+    return Trial(np.concatenate(arms), np.concatenate(rewards), np.concatenate(regret), agent)
+
+
+def _step_through(env: gym.Env[Any, Any], agent: Any, seed: int | None) -> Trial:
+    n_arms = int(env.action_space.n)  # type: ignore[attr-defined]
+    arms: list[int] = []
+    rewards, regret = [], []
+    rows: list[int] = []
+    proposer = proposer_for(agent) if isinstance(env.unwrapped, ReplayEnv) else None
+    context, _ = env.reset(seed=seed)
+    over = False
+    while not over:
+        try:
+            arm = proposer.propose(context) if proposer else agent.act(context)
+            if type(arm) is not int or not 0 <= arm < n_arms:
+                arm = checks.arm(arm, n_arms)
+        except (Exception, SystemExit) as error:
+            raise _blame(agent, len(arms), error) from error
+        following, reward, terminated, truncated, info = env.step(arm)
+        accepted = info.get("accepted", True)
+        try:
+            if proposer:
+                proposer.settle(context, accepted)
+            if accepted:
+                agent.update(context, arm, reward)
+        except (Exception, SystemExit) as error:
+            raise _blame(agent, len(arms), error) from error
+        if accepted:
+            arms.append(arm)
+            rewards.append(reward)
+            regret.append(info.get("regret", np.nan))
+            if "row" in info:
+                rows.append(info["row"])
+        context, over = following, terminated or truncated
+    return Trial(
+        np.array(arms, np.int64),
+        np.array(rewards, np.float64),
+        np.array(regret, np.float64),
+        agent,
+        np.array(rows) if rows else None,
+    )
+
+
+def _blame(agent: Any, round: int, error: BaseException) -> AgentError:
+    return AgentError(type(agent).__name__, round, f"{type(error).__name__}: {error}")
+
+
+def _check_fit(env: gym.Env[Any, Any], agent: Any) -> None:
+    if isinstance(agent, Agent) and env is env.unwrapped and isinstance(env, BanditEnv):
+        for size in ("n_arms", "dim", "n_states"):
+            built_for, actual = getattr(agent.task, size), getattr(env.task, size)
+            if built_for != actual:
+                raise ValueError(f"the agent was built for {size}={built_for}, but the env has {size}={actual}")
