@@ -1,4 +1,4 @@
-"""The agent interface: write `act` and `update`, and get the rest."""
+"""The agent interface: write `act` and `update`, and get the rest. `protocols.py` has what else one may offer."""
 
 import _thread
 import contextlib
@@ -15,9 +15,20 @@ from numpy.typing import ArrayLike
 
 from agents import decisions
 from agents.decisions import Budget, Decision, Unsupported
+from agents.protocols import (
+    BatchLearning,
+    Budgeting,
+    Context,
+    ExactProbabilities,
+    FastPlay,
+    FastPrediction,
+    Policy,
+    class_in_act,
+    offers,
+)
 from agents.registry import AGENTS, agent_class, id_of
-from agents.saving import storage
-from agents.saving.attachments import Origin
+from agents.saving import archive, storage
+from agents.saving.attachments import Origin, write_beside
 from tl_bandit_envs import Task, checks
 from tl_bandit_envs.checks import MAX_REWARD
 
@@ -45,6 +56,7 @@ class Agent(ABC):
 
     suits: ClassVar[tuple[str, ...]] = ("continuous", "tabular")
 
+    act_changes_state = False  # internal: whether `act` changes more than the generator, as a round-robin does
     _narrow: ClassVar[bool] = False  # it cuts every axis, which is hopeless with many
 
     _keywords: dict[str, Any]
@@ -76,16 +88,6 @@ class Agent(ABC):
         self._point_shape = (task.dim,)
         self._last_point: tuple[Any, Any] = np.nan, None  # one pair, so that no thread sees half of it
 
-    def __init_subclass__(cls) -> None:
-        # A subclass that changes act or update must not inherit shortcuts that go around them.
-        if "act" in vars(cls) or "update" in vars(cls):
-            for shortcut in ("_play", "_predict", "_learn_many"):
-                if shortcut not in vars(cls):
-                    setattr(cls, shortcut, getattr(Agent, shortcut))
-        if "act" in vars(cls) and "_probabilities" not in vars(cls):
-            cls._probabilities = Agent._probabilities  # type: ignore[method-assign]
-            cls._decide_within = Agent._decide_within  # type: ignore[method-assign]
-
     @classmethod
     def check_suits(cls, task: Task) -> None:
         """Raise ValueError if this class cannot run on the task."""
@@ -95,17 +97,12 @@ class Agent(ABC):
         if cls._narrow:
             refuse_wide(cls.__name__, task)
 
-    @classmethod
-    def _revision(cls, task: Task, keywords: dict[str, Any]) -> int:
-        """Raised when a release changes the arms pulled on such a task, so that no study mixes two methods."""
-        return 1
-
     @abstractmethod
-    def act(self, context: Any) -> int:
+    def act(self, context: Context) -> int:
         """Choose an arm for the context."""
 
     @abstractmethod
-    def update(self, context: Any, arm: int, reward: float) -> None:
+    def update(self, context: Context, arm: int, reward: float) -> None:
         """Learn from one outcome. Any arm may come, in any order and however late."""
 
     def predict(
@@ -118,7 +115,10 @@ class Agent(ABC):
         """
         contexts = decisions.contexts_of(self.task, observation)
         with self._guard:
-            arms = self._predict(contexts, bool(deterministic))
+            if offers(self, FastPrediction):
+                arms = self._predict(contexts, bool(deterministic))
+            else:
+                arms = self._predict_otherwise(contexts, bool(deterministic))
         return (arms.reshape(()) if decisions.is_single(self.task, observation) else arms), state
 
     def decide(
@@ -148,8 +148,10 @@ class Agent(ABC):
             rng = self._decision_rng if seed is None else decisions.generator_for(seed)
             budget = Budget.of(self.task, costs, limits)
             if budget.costs.any() or np.isfinite(budget.limits).any():
-                return self._decide_within(budget, points, allowed, floor, rng)
-            chances = decisions.with_floor(self._probabilities(points, allowed), allowed, floor)
+                if offers(self, Budgeting):
+                    return self._decide_within(budget, points, allowed, floor, rng)
+                raise Unsupported(f"{type(self).__name__} takes no costs or limits. AutoTransfer does")
+            chances = decisions.with_floor(probabilities_of(self, points, allowed), allowed, floor)
             return Decision(decisions.draw(chances, rng), chances, self.task.arm_names)
 
     def update_many(self, contexts: Any, arms: Any, rewards: ArrayLike) -> None:
@@ -159,7 +161,11 @@ class Agent(ABC):
         Contexts may be raw rows, as for `decide`, and arms may be names.
         """
         with self._guard:
-            self._learn_many(*self._checked_outcomes(contexts, arms, rewards))
+            outcomes = self._checked_outcomes(contexts, arms, rewards)
+            if offers(self, BatchLearning):
+                self._learn_many(*outcomes)
+            else:
+                self._update_in_turn(*outcomes)
 
     def add_arm(self, name: str | None = None) -> int:
         """Add an arm in mid-run, and give its number. `agent.task` then has it too."""
@@ -176,14 +182,83 @@ class Agent(ABC):
                 raise ValueError(f"rewards must have shape {(len(checked), self.task.n_arms)}, got {table.shape}")
             if table.size and not (table.min() >= -MAX_REWARD and table.max() <= MAX_REWARD):
                 # Unpulled entries may hold anything, so rehearse on a copy to learn whether a bad one is pulled.
-                rehearsal = copy.deepcopy(self, {id(self.task): self.task})
-                Agent._play(rehearsal, checked, table)
-            return self._play(checked, table)
+                play_in_turn(copy.deepcopy(self, {id(self.task): self.task}), checked, table)
+            if not offers(self, FastPlay):
+                return play_in_turn(self, checked, table)
+            arms = self.fast_play(checked, table)
+        if np.shape(arms) != (len(checked),):
+            raise ValueError(f"fast_play must return {len(checked)} arms, one a round; got shape {np.shape(arms)}")
+        return checks.indices("the arms from fast_play", arms, table.shape[1])
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the agent and its task to one file, for `agents.load`. If that fails, an older file stays whole."""
         with self._guard:
-            storage.save(self, path)
+            if self.task.encoder is None and self._origin is None:  # programs attach only to agents made from tables
+                archive.write(path, self.saved_form())
+            else:
+                self._origin = write_beside(path, self.saved_form(), self._origin)
+
+    # What the rest of the library needs of an agent. The names are long, so that no user's subclass has them already.
+
+    @classmethod
+    def revision(cls, task: Task, keywords: dict[str, Any]) -> int:
+        """Internal: raised when a release changes the arms pulled on such a task, so that no study mixes two."""
+        return 1
+
+    def saved_form(self) -> dict[str, Any]:
+        """Internal: the content of its file."""
+        generators = [self.rng, self._prediction_rng]
+        form = {"task": storage.described_task(self.task), "seed": self._entropy, "generators": generators}
+        if agent_id := id_of(type(self)):
+            keywords = {name: id_of(value) or value for name, value in self._keywords.items()}
+            return form | {"id": agent_id, "keywords": keywords, "state": self._export()}
+        if any(map(id_of, type(self).__mro__)):
+            raise TypeError(f"{type(self).__name__} extends one of our agents, so only pickle can store it")
+        common = {*vars(self._blank(self.task, 0)), "_origin"}
+        own = {name: value for name, value in vars(self).items() if name not in common}
+        storage.refuse_aliases(own)
+        return form | {"class": type(self).__name__, "attributes": own}
+
+    @classmethod
+    def from_saved_form(cls, task: Task, form: dict[str, Any], origin: Origin | None = None) -> Self:
+        """Internal: the agent whose `saved_form` that was."""
+        if "id" in form:
+            agent: Self = cls._loaded(task, form["seed"], form["keywords"], form["state"])
+        else:
+            agent = cls._blank(task, form["seed"])
+            vars(agent).update(form["attributes"] | vars(agent))
+        cls._go_on_from(agent, form["generators"], origin)
+        return agent
+
+    def known_rows(self) -> np.ndarray:
+        """Internal: rows of (context..., arm, reward) that it has learnt from, as far as it keeps them."""
+        log = self.task.source
+        return np.column_stack([log.contexts, log.arms, log.rewards])
+
+    def reseed_streams(self, seed: int) -> None:
+        """Internal: for copies that must act and decide apart from each other, and yet repeatably."""
+        for stream, rng in enumerate((self.rng, self._decision_rng), start=1):
+            rng.bit_generator.state = np.random.default_rng([seed, stream]).bit_generator.state
+
+    def peek_at_policy(self, contexts: np.ndarray) -> np.ndarray:
+        """Internal: (n, K) probabilities or, if those are unknown, (n,) drawn arms. No later call is affected."""
+        with self._guard:
+            try:
+                if type(self).decide is Agent.decide:
+                    return self.decide(contexts, seed=0).probabilities
+                return copy.deepcopy(self, {id(self.task): self.task}).decide(contexts).probabilities
+            except NotImplementedError:
+                before = copy.deepcopy(self._prediction_rng)
+                arms, self._prediction_rng = self.predict(contexts)[0], before
+                return arms
+
+    def _go_on_from(self, generators: list[np.random.Generator], origin: Origin | None) -> None:
+        # Format 2 has a third generator, for `decide`. Going on with it would repeat its draws after every load.
+        for own, saved in zip((self.rng, self._prediction_rng), generators, strict=False):
+            own.bit_generator.state = saved.bit_generator.state
+        self._decision_rng = decisions.Draws()
+        if origin is not None:
+            self._origin = origin
 
     @classmethod
     def _blank(cls, task: Task, seed: int | None) -> Self:
@@ -199,32 +274,11 @@ class Agent(ABC):
         agent._restore(state)
         return agent
 
-    def _reseed(self, seed: int) -> None:
-        """For copies that must act and decide apart from each other, and yet repeatably."""
-        for stream, rng in enumerate((self.rng, self._decision_rng), start=1):
-            rng.bit_generator.state = np.random.default_rng([seed, stream]).bit_generator.state
-
-    def _own_attributes(self) -> dict[str, Any]:
-        common = vars(self._blank(self.task, 0))
-        return {name: value for name, value in vars(self).items() if name not in common and name != "_origin"}
-
-    def _probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
-        """(n, K) chances, 0 where an arm is not available. It changes no later choice."""
-        raise Unsupported(
-            f"the probabilities with which {type(self).__name__} picks its arms are not known, so it cannot decide. "
-            "Use `predict`, or write a `decide` of your own that returns an agents.Decision"
-        )
-
-    def _decide_within(
-        self, budget: Budget, contexts: np.ndarray, available: np.ndarray, floor: float, rng: np.random.Generator
-    ) -> Decision:
-        raise Unsupported(f"{type(self).__name__} takes no costs or limits. AutoTransfer does")
-
     def _widen(self, task: Task) -> None:
         """Go on with this task, which has one more arm."""
         raise Unsupported(f"{type(self).__name__} cannot add an arm in mid-run. AutoTransfer and the baselines can")
 
-    def _learn_many(self, contexts: np.ndarray, arms: np.ndarray, rewards: np.ndarray) -> None:
+    def _update_in_turn(self, contexts: np.ndarray, arms: np.ndarray, rewards: np.ndarray) -> None:
         before = None
         if not id_of(type(self)):  # someone else's `update` may refuse a row that passed our checks
             with contextlib.suppress(Exception):
@@ -237,11 +291,6 @@ class Agent(ABC):
                 self.__dict__ = before
             raise
 
-    def _known_rows(self) -> np.ndarray:
-        """Rows of (context..., arm, reward) that it has learnt from, as far as it keeps them."""
-        log = self.task.source
-        return np.column_stack([log.contexts, log.arms, log.rewards])
-
     def _export(self) -> dict[str, Any]:
         """What the agent has learnt since it was built, as plain data and arrays."""
         return {}
@@ -249,33 +298,25 @@ class Agent(ABC):
     def _restore(self, state: dict[str, Any]) -> None:  # noqa: B027
         """Bring a newly built agent to the exported state. The state comes from a file, so check all of it."""
 
-    @property
-    def _takes_turns(self) -> bool:
-        """Whether `act` changes more than the generator, as a round-robin does."""
-        return False
+    def _predict_otherwise(self, contexts: np.ndarray, deterministic: bool) -> np.ndarray:
+        """Ask a copy about each context. If `act` itself is asking, it means the choice of its parent class."""
+        acting = class_in_act(self)
+        if acting is not None:
+            parents = type(self).__mro__[type(self).__mro__.index(acting) + 1 :]
+            parent = next(cls for cls in parents if "act" in vars(cls) or "_predict" in vars(cls))
+            if parent is Agent:
+                raise RuntimeError(f"{acting.__name__}.act cannot call predict, because predict works by calling act")
+            if "_predict" in vars(parent):
+                return vars(parent)["_predict"](self, contexts, deterministic)
 
-    @property
-    def _compiled(self) -> bool:
-        """Whether the agent is ours, with a fast `play` that can be trusted with unpulled rewards."""
-        cls = type(self)
-        ours = cls.__module__.partition(".")[0] in ("agents", "tl_bandit_lab")
-        return ours and cls._play is not Agent._play and not {"act", "update", "play"} & vars(self).keys()
-
-    def _play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
-        arms = np.empty(len(contexts), np.int64)
-        for t, context in enumerate(contexts):
-            arms[t] = arm = checks.arm(self.act(context), self.task.n_arms)
-            self.update(context, arm, _checked_reward(rewards[t, arm]))
-        return arms
-
-    def _predict(self, contexts: np.ndarray, deterministic: bool) -> np.ndarray:
-        def twin() -> Agent:
+        def ask_a_copy(context: Context) -> int:
             rng = np.random.default_rng(0) if deterministic else self._prediction_rng
-            return copy.deepcopy(self, {id(self.task): self.task, id(self.rng): rng})
+            twin = copy.deepcopy(self, {id(self.task): self.task, id(self.rng): rng})
+            return twin.act(context) if acting is None else vars(parent)["act"](twin, context)
 
-        return np.array([checks.arm(twin().act(context), self.task.n_arms) for context in contexts], np.int64)
+        return np.array([checks.arm(ask_a_copy(context), self.task.n_arms) for context in contexts], np.int64)
 
-    def _checked_context(self, context: Any) -> Any:
+    def _checked_context(self, context: Context) -> Any:
         """One context, as an int state or a float64 array, which the caller must not change."""
         if type(context) is _ARRAY:
             values = context.tolist()
@@ -309,12 +350,30 @@ class Agent(ABC):
         checks.within("rewards", paid, -MAX_REWARD, MAX_REWARD)
         return points, pulled, paid.astype(np.float64)
 
-    def _checked_outcome(self, context: Any, arm: Any, reward: Any) -> tuple[Any, int, float]:
+    def _checked_outcome(self, context: Context, arm: Any, reward: Any) -> tuple[Any, int, float]:
         if type(arm) is not int or not 0 <= arm < self.task.n_arms:
             arm = checks.arm(arm, self.task.n_arms)
         if type(reward) is not float or not -MAX_REWARD <= reward <= MAX_REWARD:
             reward = _checked_reward(reward)
         return self._checked_context(context), arm, reward
+
+
+def play_in_turn(agent: Policy, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
+    """What any fast play must be equal to."""
+    arms = np.empty(len(contexts), np.int64)
+    for t, context in enumerate(contexts):
+        arms[t] = arm = checks.arm(agent.act(context), rewards.shape[1])
+        agent.update(context, arm, _checked_reward(rewards[t, arm]))
+    return arms
+
+
+def probabilities_of(agent: Policy, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
+    """Its exact probabilities. Those of a user's class are checked, since a wrong one would go into a log."""
+    if not offers(agent, ExactProbabilities):
+        raise decisions.unknown_probabilities(agent)
+    if id_of(type(agent)):
+        return agent.exact_probabilities(contexts, available)
+    return decisions.checked_probabilities(agent.exact_probabilities(contexts, available.copy()), available)
 
 
 def refuse_wide(agent: str, task: Task) -> None:

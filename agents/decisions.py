@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from tl_bandit_envs import Task, checks
 
@@ -14,6 +15,13 @@ _DECISION_STREAM = 105
 
 class Unsupported(NotImplementedError, ValueError):
     """This agent cannot do that. The message says which can."""
+
+
+def unknown_probabilities(agent: object) -> Unsupported:
+    return Unsupported(
+        f"the probabilities with which {type(agent).__name__} picks its arms are not known, so it cannot decide. "
+        "Use `predict`, or give your own class the method `exact_probabilities`"
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,6 +151,20 @@ def availability(task: Task, available: Any, n: int) -> np.ndarray:
     if not (open_rows := np.atleast_1d(mask.any(axis=-1))).all():
         raise ValueError(f"no arm is available in row {open_rows.argmin()}")
     return np.broadcast_to(mask, (n, task.n_arms)).copy()
+
+
+def checked_probabilities(given: ArrayLike, available: np.ndarray) -> np.ndarray:
+    table = checks.numeric_array("exact_probabilities", given).astype(np.float64)
+    if table.shape != available.shape:
+        raise ValueError(f"exact_probabilities must return shape {available.shape}, got {table.shape}")
+    valid = (table >= 0).all(axis=1) & (np.abs(table.sum(axis=1) - 1) < 1e-5)
+    if not valid.all():
+        raise ValueError(
+            f"exact_probabilities must be at least 0 and sum to 1 in each row; got {table[valid.argmin()]}"
+        )
+    if table[~available].any():
+        raise ValueError("exact_probabilities must give 0 to an arm that is not available")
+    return evenly(table)
 
 
 def evenly(preferred: np.ndarray, otherwise: np.ndarray | None = None) -> np.ndarray:

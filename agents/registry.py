@@ -33,16 +33,17 @@ AGENTS = {
     "trees": "agents.adapters.trees:BaggedTrees",
     "sklearn": "agents.adapters.scikit_learn:ScikitLearn",
 }
+_IDS = {place: agent_id for agent_id, place in AGENTS.items()}
 
 
 def agent_class(agent_id: str) -> type[Any]:
     return pkgutil.resolve_name(AGENTS[checks.choice("agent", agent_id, AGENTS)])
 
 
-def id_of(cls: Any) -> str | None:
+def id_of(cls: object) -> str | None:
     """The id of one of our classes, and None for anything else."""
-    place = f"{cls.__module__}:{cls.__qualname__}" if isinstance(cls, type) else None
-    return next((agent_id for agent_id, known in AGENTS.items() if known == place), None)
+    place = f"{cls.__module__}:{cls.__qualname__}" if isinstance(cls, type) else ""
+    return _IDS.get(place)
 
 
 def make(id: str, task: Task, seed: int | None = None, **keywords: Any) -> Any:

@@ -14,7 +14,7 @@ from sklearn.tree import DecisionTreeClassifier
 
 from tl_bandit_envs import SourceData, Task, read_log
 from tl_bandit_lab import evaluate
-from tl_bandit_lab.offpolicy.cross_fit import evidence_for
+from tl_bandit_lab.offpolicy.cross_fit import cross_fit_for
 
 ROWS, LOGS = 3_000, 20
 
@@ -34,13 +34,15 @@ def errors(contexts, categories, labels, seed):
     task = Task(n_arms=n_arms, horizon=ROWS, dim=x.shape[1], source=log, categories=categories)
     ours = evaluate(lambda _: chances, task)
 
-    def theirs(estimator, foretold):
+    def theirs(estimator, predicted):
         given = {"reward": rewards, "action": arms, "pscore": log.propensities, "action_dist": chances[..., None]}
-        return estimator().estimate_policy_value(**given, position=0 * arms, estimated_rewards_by_reg_model=foretold)
+        return estimator().estimate_policy_value(**given, position=0 * arms, estimated_rewards_by_reg_model=predicted)
 
     twins = ope.DoublyRobust, ope.SelfNormalizedInverseProbabilityWeighting, ope.DirectMethod
-    foretold = evidence_for(task, None, 0).foretold[..., None]
-    apart = max(abs(theirs(twin, foretold) - value) for twin, value in zip(twins, ours.estimates.values(), strict=True))
+    predicted = cross_fit_for(task, None, 0).predicted[..., None]
+    apart = max(
+        abs(theirs(twin, predicted) - value) for twin, value in zip(twins, ours.estimates.values(), strict=True)
+    )
     quick_start = ope.RegressionModel(n_actions=int(n_arms), base_model=LogisticRegression()).fit_predict(
         x, arms, rewards
     )

@@ -11,7 +11,7 @@ from scipy.special import expit, softmax
 
 from tl_bandit_envs import SourceData, Task
 from tl_bandit_lab import evaluate
-from tl_bandit_lab.offpolicy.cross_fit import evidence_for
+from tl_bandit_lab.offpolicy.cross_fit import cross_fit_for
 from tl_bandit_lab.offpolicy.verdict import reach_verdict
 
 COVERED = (
@@ -33,7 +33,7 @@ def drawn(rng, chances):
 def simulate(case, seed):
     """A task, a target or None, and the policy's true value."""
     rng = np.random.default_rng(seed)
-    slopes, leanings = rng.normal(size=(2, DIM, ARMS))
+    slopes, logging_slopes = rng.normal(size=(2, DIM, ARMS))
     n = 500 if case in JUDGED else {"rare clicks": 4_000, "revenue": 4_000}.get(case, 1_500)
 
     def means(x):
@@ -56,7 +56,7 @@ def simulate(case, seed):
         log = in_sites(rng, means, n)
     else:
         x = rng.random((n, DIM))
-        chances = 0.05 + 0.85 * softmax(2 * (x - 0.5) @ (leanings + slopes) * case.startswith("targeted"), axis=1)
+        chances = 0.05 + 0.85 * softmax(2 * (x - 0.5) @ (logging_slopes + slopes) * case.startswith("targeted"), axis=1)
         pulled = np.arange(n), drawn(rng, chances)
         columns = x, pulled[1], rewards_of(case, rng, means(x)[pulled]), chances[pulled]
         rows = np.r_[:n, : n // 2] if "repeated rows" in case else slice(None)
@@ -99,7 +99,7 @@ def covered(case, seed):
 
 def claims_a_gain(case, seed):
     task = simulate(case, seed)[0]
-    return reach_verdict(task, evidence_for(task, None, seed)).finding == "personalise"
+    return reach_verdict(task, cross_fit_for(task, None, seed)).finding == "personalise"
 
 
 if __name__ == "__main__":

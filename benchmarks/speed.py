@@ -175,9 +175,9 @@ def store():
         """The trials are made up: only storing and reading them is timed."""
         study = Study({"horizon": 50, "n_source": 0}, ["uniform", "ucb"], trials=size // 2)
         target = Store(folder, create=True)
-        target.begin_run(study._plan.layout)
+        target.begin_run(study.plan.layout())
         curves = np.random.default_rng(0).random((size, 50)).cumsum(axis=1).round(4).tolist()
-        rows = [(series, job.trial) for job, keys in study._plan.jobs(done=()) for series in keys]
+        rows = [(series, job.trial) for job, keys in study.plan.jobs(study.plan.layout(), done=()) for series in keys]
         target.add([(*row, Outcome(curve[-1], 0.5, 50, curve)) for row, curve in zip(rows, curves, strict=True)])
         return lambda: study.run(folder).report(folder)
 

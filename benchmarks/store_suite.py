@@ -10,7 +10,7 @@ import sys
 
 from tl_bandit_lab.benchmark.stored_results import RESULTS, SETTINGS, field_for, trials_of
 from tl_bandit_lab.benchmark.suite import NO_LOG, load_suite
-from tl_bandit_lab.studies.plans.agent_specs import Entrant
+from tl_bandit_lab.studies.plans.agent_specs import AgentSpec
 from tl_bandit_lab.studies.running.runner import run_plan
 
 
@@ -54,12 +54,12 @@ def candidates(env):
 def tune(folder):
     """For each env and agent, the setting with the least regret on the tuning seeds, with the log and without."""
 
-    def entrants(env):
+    def specs(env):
         listed = candidates(env).items()
-        return [Entrant(f"{maker} {i}", maker, each) for maker, own in listed for i, each in enumerate(own)]
+        return [AgentSpec(f"{maker} {i}", maker, each) for maker, own in listed for i, each in enumerate(own)]
 
     suite = load_suite("tuning", everything=True)
-    regrets = finished(suite.plan(entrants), folder).groupby(["env", "agent"])["regret"].mean()
+    regrets = finished(suite.plan(specs), folder).groupby(["env", "agent"])["regret"].mean()
     lines = []
     for maker in candidates(suite.envs[0]):
         chosen = []
@@ -80,7 +80,7 @@ def run(folder):
 
 def finished(plan, folder):
     results = run_plan(plan, out=folder, workers=None, progress=True)
-    if failures := results._failure_report():
+    if failures := results.record.failure_report():
         sys.exit(failures)
     return trials_of(results)
 

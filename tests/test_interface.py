@@ -35,8 +35,8 @@ def signature(function):
 
 
 def keywords_of(chosen):
-    return chosen.configuration["keywords"] | {
-        name: getattr(chosen.problem, name) for name in chosen.problem._added_keywords
+    return chosen.configuration()["keywords"] | {
+        name: getattr(chosen.problem, name) for name in chosen.problem.added_keywords
     }
 
 

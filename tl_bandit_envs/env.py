@@ -2,7 +2,7 @@
 
 import pkgutil
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -67,7 +67,7 @@ class BanditEnv(gym.Env[Any, Any]):
 
         `rounds`, one or n of them, matters only with the keyword `change_at`.
         """
-        return self.problem._changed(self.problem._means(self.task.check_contexts(contexts)), np.asarray(rounds))
+        return self.problem.means_in_rounds(self.task.check_contexts(contexts), np.asarray(rounds))
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         super().reset(seed=None if seed is None else checks.integer("seed", seed, 0))
@@ -99,16 +99,13 @@ class BanditEnv(gym.Env[Any, Any]):
         return self._contexts[self._row], reward, False, not self._rounds_left, info
 
     def render(self) -> Any:
-        return self._frame(self._pulls) if self.render_mode else None
+        return self._canvas.frame(self._pulls) if self.render_mode else None
 
-    def _episode_blocks(self, seed: int | None) -> Iterator[Block]:
-        """For the lab: the rounds that `reset(seed=seed)` and `step` would go through. The env then needs a reset."""
+    def episode_blocks(self, seed: int | None) -> Iterator[Block]:
+        """Internal: the rounds that `reset(seed=seed)` and `step` would go through. The env then needs a reset."""
         self._rounds_left = 0
         super().reset(seed=None if seed is None else checks.integer("seed", seed, 0))
         return Episode(self.problem, self.np_random).playable_blocks()
-
-    def _frame(self, pulls: Sequence[tuple[Any, int]]) -> np.ndarray:
-        return self._canvas.frame(np.array([x for x, _ in pulls]), np.array([arm for _, arm in pulls]))
 
     @cached_property
     def _canvas(self) -> Canvas:

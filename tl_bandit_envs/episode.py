@@ -25,11 +25,11 @@ class Episode:
     def __init__(self, problem: BaseProblem, np_random: np.random.Generator) -> None:
         # Taking a fixed amount from np_random makes the next unseeded reset independent of this episode.
         entropy = np_random.integers(2**63, size=2).tolist()
-        self._stream = problem._stream(np.random.SeedSequence(entropy, spawn_key=(TARGET,)))
+        self.stream = problem.open_stream(np.random.SeedSequence(entropy, spawn_key=(TARGET,)))
         self._undrawn = problem.outline.horizon + 1
 
     def next_block(self, at_most: float = math.inf) -> Block:
-        contexts, means, rewards = self._stream(int(min(base.BLOCK_ROWS, self._undrawn, at_most)))
+        contexts, means, rewards = self.stream(int(min(base.BLOCK_ROWS, self._undrawn, at_most)))
         self._undrawn -= len(contexts)
         best_arms = means.argmax(axis=1)
         best_means = means.ravel().take(np.arange(0, means.size, means.shape[1]) + best_arms)

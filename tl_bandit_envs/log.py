@@ -44,9 +44,7 @@ class Log:
 
     def table(self) -> "pd.DataFrame":
         """The context columns of its rows, in the user's own names, units and spellings."""
-        from tl_bandit_envs.tables.columns.decoding import decoded
-
-        return decoded(self.encoder, self.source.contexts, vars(self).get("_gaps", {}))
+        return self.encoder.decode(self.source.contexts, vars(self).get("_gaps", {}))
 
     def task(self, horizon: int) -> Task:
         """A Task for about that many new decisions. An agent saves its encoder and arm names with it."""
@@ -122,7 +120,7 @@ def read_log_with_arms(data: Any, column: str, **keywords: Any) -> tuple[Log, np
 
 def _log_of(schema: "Schema", table: "Table") -> Log:
     encoder, names, (records,) = schema.convert([table])
-    source = SourceData.__new__(SourceData)._adopt(**records._asdict())
+    source = SourceData.of_checked(**records._asdict())
     dropped = len(table) - len(records.arms)
     log = Log(source, names, encoder, dropped, schema.types, list(table.notes), schema.site_names)
     if schema.gaps:

@@ -1,5 +1,7 @@
 """`rgb_array` frames: the best arm as a pale colour, source points in grey, and recent pulls in their arm's colour."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from tl_bandit_envs.problems.base import BaseProblem, Problem
@@ -20,7 +22,7 @@ class Canvas:
 
     def __init__(self, problem: BaseProblem) -> None:
         self._task = task = problem.task
-        self._columns = list(dict.fromkeys([*problem._drawn_columns, *range(task.dim or 1)]))[:2]
+        self._columns = list(dict.fromkeys([*problem.drawn_columns, *range(task.dim or 1)]))[:2]
         self._backdrop = np.full((_SIZE, _SIZE, 3), _TIE, np.uint8)
         if isinstance(problem, Problem):  # a table has no means between its rows
             self._shade_best_arms(problem)
@@ -40,12 +42,14 @@ class Canvas:
             pen.text(
                 (16 + arm * step, 4), name[: (step - 16) // 6].encode("latin-1", "replace").decode("latin-1"), "black"
             )
-        pen.text(
-            (4, 20), "Squares: recent pulls.  Grey dots: the log." + "  Pale colour: the best arm." * shaded, "black"
-        )
+        caption = "Squares: recent pulls.  Grey dots: the log."
+        if shaded:
+            caption += "  Pale colour: the best arm."
+        pen.text((4, 20), caption, "black")
         return np.asarray(strip)
 
-    def frame(self, contexts: np.ndarray, arms: np.ndarray) -> np.ndarray:
+    def frame(self, pulls: Sequence[tuple[np.ndarray, int]]) -> np.ndarray:
+        contexts, arms = np.array([x for x, _ in pulls]), np.array([arm for _, arm in pulls])
         image = self._backdrop.copy()
         if len(arms):
             self._stamp(image, contexts, _PALETTE[arms % len(_PALETTE)], width=4)
@@ -59,7 +63,7 @@ class Canvas:
         else:
             contexts = np.full((len(plane), problem.dim), 5 / 16)  # a slice through the paper's bumps
             contexts[:, self._columns] = plane[:, : len(self._columns)]
-        means = problem._means(contexts)
+        means = problem.means_in_rounds(contexts)
         colours = 255 - (255 - _PALETTE[means.argmax(axis=1) % len(_PALETTE)]) * 0.3
         colours[np.ptp(means, axis=1) == 0] = _TIE
         self._backdrop[:_HEIGHT] = colours.reshape(len(up), len(across), 3).repeat(_CELL, axis=0).repeat(_CELL, axis=1)

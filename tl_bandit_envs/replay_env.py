@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from tl_bandit_envs.env import BanditEnv
+from tl_bandit_envs.problems.from_table import ShuffledPass
 
 
 class ReplayEnv(BanditEnv):
@@ -18,7 +19,8 @@ class ReplayEnv(BanditEnv):
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         started = super().reset(seed=seed, options=options)
         self._accepted, self._total = 0, 0.0
-        self._order = self._episode._stream.order  # type: ignore[union-attr]
+        assert self._episode is not None and isinstance(self._episode.stream, ShuffledPass)
+        self._order = self._episode.stream.order
         return started
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:

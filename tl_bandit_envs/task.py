@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tl_bandit_envs import checks
-from tl_bandit_envs.tables.columns.encoder import Encoder
+from tl_bandit_envs import checks, tables
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -56,18 +55,14 @@ class SourceData:
         for name, column in columns.items():
             if column is not None and len(column) != rows:
                 raise ValueError(f"the source has {rows} arms but {len(column)} {name}")
-        self._adopt(**columns)
+        vars(self).update(_read_only(columns))
 
-    def _adopt(self, **columns: np.ndarray | None) -> "SourceData":
-        """Take over arrays that are already checked and that nobody else holds."""
-        for optional in ("sites", "units"):
-            if columns.get(optional) is None:
-                columns.pop(optional, None)
-        for column in columns.values():
-            if column is not None:
-                column.flags.writeable = False
-        vars(self).update(columns)
-        return self
+    @classmethod
+    def of_checked(cls, **columns: np.ndarray | None) -> "SourceData":
+        """Internal: take over arrays that are already checked and that nobody else holds."""
+        log = cls.__new__(cls)
+        vars(log).update(_read_only(columns))
+        return log
 
     @classmethod
     def join(cls, *logs: "SourceData") -> "SourceData":
@@ -98,6 +93,13 @@ class SourceData:
         if self.units is not None:
             return SourceData, (*columns, self.sites, self.units)
         return SourceData, columns if self.sites is None else (*columns, self.sites)
+
+
+def _read_only(columns: dict[str, np.ndarray | None]) -> dict[str, np.ndarray | None]:
+    for column in columns.values():
+        if column is not None:
+            column.flags.writeable = False
+    return {name: column for name, column in columns.items() if column is not None or name not in ("sites", "units")}
 
 
 def _logged_contexts(contexts: ArrayLike) -> np.ndarray:
@@ -179,7 +181,7 @@ class Task:
     kappa: float | None
     reward_scale: float
     arm_names: list[str] | None
-    encoder: Encoder | None
+    encoder: "tables.Encoder | None"
     categories: dict[int, int]
     site_names: list[str] | None = None  # held only if there are any, as a source's sites are
 
@@ -198,7 +200,7 @@ class Task:
         kappa: float | None = None,
         reward_scale: float = 1.0,
         arm_names: Sequence[str] | None = None,
-        encoder: Encoder | dict[str, Any] | None = None,
+        encoder: "tables.Encoder | dict[str, Any] | None" = None,
         categories: Mapping[int, int] | None = None,
         site_names: Sequence[str] | None = None,
     ) -> None:
@@ -218,7 +220,7 @@ class Task:
             kappa=None if kappa is None else checks.number("kappa", kappa, 0, 1),
             reward_scale=checks.number("reward_scale", reward_scale, above=True),
             arm_names=None if arm_names is None else [str(name) for name in arm_names],
-            encoder=Encoder(encoder) if isinstance(encoder, dict) else encoder,
+            encoder=tables.Encoder(encoder) if isinstance(encoder, dict) else encoder,
         )
         if self.arm_names is not None and len(self.arm_names) != self.n_arms:
             raise ValueError(f"arm_names has {len(self.arm_names)} names, but n_arms is {self.n_arms}")

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import gymnasium as gym
@@ -14,7 +15,7 @@ from numpy.typing import ArrayLike
 from tl_bandit_envs import checks
 from tl_bandit_envs.env import BanditEnv, ProblemLike, reset_needed
 from tl_bandit_envs.episode import Episode
-from tl_bandit_envs.rendering import RECENT_PULLS
+from tl_bandit_envs.rendering import RECENT_PULLS, Canvas
 
 MAX_COPIES = 65_536
 _BLOCK_CELLS = 1 << 21  # copies × rounds × columns held at a time
@@ -83,7 +84,11 @@ class BanditVectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
     def render(self) -> tuple[Any, ...] | None:
         if self.render_mode is None:
             return None
-        return tuple(self._single._frame([(x[i], arms[i]) for x, arms in self._pulls]) for i in self._copies)
+        return tuple(self._canvas.frame([(x[i], arms[i]) for x, arms in self._pulls]) for i in self._copies)
+
+    @cached_property
+    def _canvas(self) -> Canvas:
+        return Canvas(self._single.problem)
 
     def _seeds(self, seed: Any) -> list[int | None]:
         if np.ndim(seed) == 0:

@@ -1,14 +1,29 @@
-"""Hashes of rows, and of runs of rows."""
+"""Telling which rows of numbers are the same, by their content."""
 
 import numpy as np
-import pandas as pd
 
 RUN = 40  # this many rows in the same order are no coincidence
 
 
-def row_hashes(table: np.ndarray) -> np.ndarray:
-    """Of rounded rows, since an agent's contexts may have been through another encoder."""
-    return pd.util.hash_pandas_object(pd.DataFrame(table.astype(np.float32).round(4) + 0.0), index=False).to_numpy()
+def row_hashes(table: np.ndarray, decimals: int | None = None) -> np.ndarray:
+    """In single precision, since a spreadsheet keeps only 15 digits."""
+    import pandas as pd
+
+    single = table.astype(np.float32)
+    if decimals is not None:
+        single = single.round(decimals)
+    return pd.util.hash_pandas_object(pd.DataFrame(single + 0.0), index=False).to_numpy()
+
+
+def matching_rows(table: np.ndarray, among: np.ndarray) -> np.ndarray:
+    """For each row, its place among the others, or -1. Equal rows are paired off in order."""
+    import pandas as pd
+
+    def numbered(rows: np.ndarray) -> "pd.MultiIndex":
+        hashes = pd.Series(row_hashes(rows))
+        return pd.MultiIndex.from_arrays([hashes, hashes.groupby(hashes).cumcount()])
+
+    return numbered(among).get_indexer(numbered(table))
 
 
 def run_hashes(hashes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

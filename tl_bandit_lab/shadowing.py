@@ -11,7 +11,7 @@ def _foreign_agents() -> str | None:
     if spec is None or spec.origin is None or Path(spec.origin).resolve() != ours.resolve():
         return str(spec and (spec.origin or spec.submodule_search_locations))
     # Another distribution can also write over our folder.
-    return None if hasattr(importlib.import_module("agents"), "MinimaxTransfer") else spec.origin
+    return None if "MinimaxTransfer" in dir(importlib.import_module("agents")) else spec.origin
 
 
 if (_found := _foreign_agents()) is not None:

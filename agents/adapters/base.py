@@ -2,13 +2,15 @@
 
 from abc import abstractmethod
 from array import array
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from agents.base import Agent
-from agents.decisions import evenly
+from agents.decisions import Draws, evenly, unknown_probabilities
+from agents.protocols import Context
 from agents.saving.archive import checked_array
+from tl_bandit_envs import Task
 
 _ACT = -1  # in the journal's arm column
 
@@ -20,7 +22,7 @@ class Adapter(Agent):
     calls, and a copy is made by building it anew and repeating them.
     """
 
-    def __init__(self, task: Any, *, seed: int | None, use_source: bool) -> None:
+    def __init__(self, task: Task, *, seed: int | None, use_source: bool) -> None:
         super().__init__(task, seed=seed, use_source=use_source)
         self._journal = array("d")  # rows of (context..., arm, reward)
 
@@ -31,14 +33,14 @@ class Adapter(Agent):
     @abstractmethod
     def _learn(self, x: np.ndarray, arm: int, reward: float) -> None: ...
 
-    def act(self, context: Any) -> int:
+    def act(self, context: Context) -> int:
         with self._guard:
             x = np.array(self._checked_context(context))
             arm = self._choose(x, self.rng)
             self._journal.extend([*x.flat, _ACT, 0])
             return arm
 
-    def update(self, context: Any, arm: int, reward: float) -> None:
+    def update(self, context: Context, arm: int, reward: float) -> None:
         with self._guard:
             x, arm, reward = self._checked_outcome(context, arm, reward)
             x = np.array(x)
@@ -53,12 +55,12 @@ class Adapter(Agent):
         """The chances with which `_choose` picks each of the available arms, if they are known."""
         return None
 
-    def _probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
+    def exact_probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
         rows: list[Any] = [
             self._chances(np.asarray(x), allowed) for x, allowed in zip(contexts, available, strict=True)
         ]
         if any(row is None for row in rows):
-            return super()._probabilities(contexts, available)
+            raise unknown_probabilities(self)
         return evenly(np.reshape(rows, available.shape) * available, available)
 
     def _export(self) -> dict[str, Any]:
@@ -69,17 +71,20 @@ class Adapter(Agent):
             x = np.reshape(context, self.task.context_shape)
             self.act(x) if arm == _ACT else self.update(x, int(arm), reward)
 
+    @classmethod
+    def from_journal(cls, task: Task, seed: int, keywords: dict[str, Any], state: dict[str, Any], draws: Draws) -> Self:
+        """Internal: the copy that unpickling makes."""
+        agent = cls(task, seed=seed, **keywords)
+        agent._restore(state)
+        agent._decision_rng = draws
+        return agent
+
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuild, (type(self), self.task, self._entropy, self._keywords, self._export(), self._decision_rng)
 
 
-def _rebuild(
-    cls: Any, task: Any, seed: int, keywords: dict[str, Any], state: dict[str, Any], rng: Any = None
-) -> Adapter:
-    agent: Adapter = cls(task, **keywords | {"seed": seed})
-    agent._restore(state)
-    agent._decision_rng = rng or agent._decision_rng
-    return agent
+def _rebuild(cls: type[Adapter], *parts: Any) -> Adapter:
+    return cls.from_journal(*parts)
 
 
 def sample(probabilities: Any, rng: np.random.Generator | None) -> int:

@@ -81,7 +81,7 @@ class BayesianBandits(Adapter):
     def _learn(self, x: np.ndarray, arm: int, reward: float) -> None:
         self._queue([[*x.tolist(), arm, reward]])
 
-    def _play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
+    def fast_play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
         """The models stand still until a batch is full, so all its arms are chosen at once."""
         pulled, start = np.empty(len(contexts), np.int64), 0
         while start < len(contexts):

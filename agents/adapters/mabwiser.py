@@ -53,7 +53,7 @@ class MABWiser(Adapter):
         self._hand_over()
 
     @classmethod
-    def _revision(cls, task: Task, keywords: dict[str, Any]) -> int:
+    def revision(cls, task: Task, keywords: dict[str, Any]) -> int:
         return 2 if keywords.get("alpha") == 0 and keywords.get("policy") != "linucb" else 1
 
     def _choose(self, x: np.ndarray, rng: np.random.Generator | None) -> int:
@@ -71,7 +71,7 @@ class MABWiser(Adapter):
     def _predict(self, contexts: np.ndarray, deterministic: bool) -> np.ndarray:
         model, self.model = self.model, copy.deepcopy(self.model)  # predictions advance the library's generator
         if deterministic:
-            policy = self.model._imp  # the library has no public way to score without its bonus
+            policy = self.model._imp  # noqa: SLF001  (the library has no public way to score without its bonus)
             for scorer in policy.arm_to_model.values() if self._linear else [policy.lp]:
                 scorer.alpha = _NO_BONUS
         try:

@@ -45,7 +45,7 @@ class _StableBaselines(Adapter):
     _algorithm: ClassVar[str]
 
     @classmethod
-    def _revision(cls, task: Task, keywords: dict[str, Any]) -> int:
+    def revision(cls, task: Task, keywords: dict[str, Any]) -> int:
         return _REVISION
 
     def _build(
@@ -92,7 +92,8 @@ class _StableBaselines(Adapter):
     def _count_round(self) -> None:
         """The library's schedules go by the share of the horizon that is left."""
         self.model.num_timesteps += 1
-        self.model._current_progress_remaining = max(0.0, 1 - self.model.num_timesteps / self.task.horizon)
+        remaining = max(0.0, 1 - self.model.num_timesteps / self.task.horizon)
+        self.model._current_progress_remaining = remaining  # noqa: SLF001  (only its own `learn` sets this)
 
     def _export(self) -> dict[str, Any]:
         return super()._export() | {"revision": self._own_revision}

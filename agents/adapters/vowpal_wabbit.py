@@ -70,7 +70,7 @@ class VowpalWabbit(Adapter):
                 self._teach(shared, source.arms[row], source.rewards[row], probabilities[row])
 
     @classmethod
-    def _revision(cls, task: Task, keywords: dict[str, Any]) -> int:
+    def revision(cls, task: Task, keywords: dict[str, Any]) -> int:
         return 2
 
     def _choose(self, x: np.ndarray, rng: np.random.Generator | None) -> int:

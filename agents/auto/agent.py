@@ -23,6 +23,7 @@ from agents.compiled.base import CompiledAgent
 from agents.compiled.kernel_agent import as_array, as_points
 from agents.compiled.threads import in_parts
 from agents.decisions import Budget, Decision
+from agents.protocols import Context
 from tl_bandit_envs import Task, checks
 
 _SHUFFLED_ROWS = 500
@@ -48,14 +49,14 @@ class AutoTransfer(CompiledAgent):
         self._begin(Sources.of(self.task, self._layout), history)
 
     @classmethod
-    def _revision(cls, task: Task, keywords: dict[str, Any]) -> int:
+    def revision(cls, task: Task, keywords: dict[str, Any]) -> int:
         return 4
 
-    def act(self, context: Any) -> int:
+    def act(self, context: Context) -> int:
         with self._guard:
             return self._learner.player.act(as_array(self._checked_context(context)))
 
-    def update(self, context: Any, arm: int, reward: float) -> None:
+    def update(self, context: Context, arm: int, reward: float) -> None:
         with self._guard:
             x, arm, reward = self._checked_outcome(context, arm, reward)
             if self._waiting.lacking:
@@ -119,8 +120,8 @@ class AutoTransfer(CompiledAgent):
         order = np.argsort(-sizes[1], kind="stable")
         return {names[axis]: {"reward": float(sizes[0, axis]), "choice": float(sizes[1, axis])} for axis in order}
 
-    def _scores(self, contexts: np.ndarray) -> np.ndarray:
-        """(n, K) means, in which an arm with no rows comes last, as in `predict`."""
+    def arm_scores(self, contexts: np.ndarray) -> np.ndarray:
+        """Internal: (n, K) means, in which an arm with no rows comes last, as in `predict`."""
         with self._guard:
             learner = self._learner
             if not learner.mixture.active:
@@ -128,8 +129,8 @@ class AutoTransfer(CompiledAgent):
             means = learner.estimate(as_points(contexts), errors_too=False)[0]
             return np.where(learner.has_rows, means, means.min() - np.ptp(means))
 
-    def _errors_of_contrasts(self, contexts: np.ndarray) -> np.ndarray:
-        """(n, K) standard errors of each arm's difference from the others."""
+    def contrast_errors(self, contexts: np.ndarray) -> np.ndarray:
+        """Internal: (n, K) standard errors of each arm's difference from the others."""
         with self._guard:
             return self._learner.mixture.estimate(as_points(contexts))[1]
 
@@ -145,7 +146,7 @@ class AutoTransfer(CompiledAgent):
                 return np.ones((2, self.task.dim or 1))
             return self._learner.mixture.importance(self._learner.sample(_SHUFFLED_ROWS).points)
 
-    def _play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
+    def fast_play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
         pulled, t = np.full(len(contexts), -1), 0
         while t < len(contexts) and self._waiting.lacking:
             pulled[t] = arm = self.act(contexts[t])
@@ -174,8 +175,8 @@ class AutoTransfer(CompiledAgent):
                 stacklevel=3,
             )
 
-    def _learn_whole(self, contexts: np.ndarray, arms: np.ndarray, rewards: np.ndarray) -> None:
-        """A batch of which no part is known to be missing. Any rows that wait are learnt before it."""
+    def update_whole_batch(self, contexts: np.ndarray, arms: np.ndarray, rewards: np.ndarray) -> None:
+        """Internal: learn a batch of which no part is known to be missing. Any rows that wait are learnt before it."""
         points, arms, rewards = self._checked_outcomes(contexts, arms, rewards)
         batches = self._waiting.rows, Rows.of(as_points(points) + 0.0, arms, rewards + 0.0)
         self._waiting, self._before_guess = Waiting(batches[0].at(slice(0))), None
@@ -217,7 +218,7 @@ class AutoTransfer(CompiledAgent):
             return np.where(learner.has_rows, means, -np.inf).argmax(axis=1)
         return np.array(list(map(learner.player.act, points)), np.int64)
 
-    def _probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
+    def exact_probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
         policy = self._learner.policy(len(contexts))
 
         def of_part(points: np.ndarray, available: np.ndarray) -> np.ndarray:
@@ -280,9 +281,10 @@ class AutoTransfer(CompiledAgent):
         sources = trust.sources.with_segment(faded(earlier.rows(), earlier.ages(), memory), weighting, changed)
         self._begin(sources, History.of(history.rows(end), np.nan, history.since(end)["joined"], n_arms), memory)
 
-    def _known_rows(self) -> np.ndarray:
-        own = self._latest.trust.sources.segments, self._latest.history.rows(), self._waiting.rows
-        return np.vstack([super()._known_rows(), *map(saved_state.as_table, own)])
+    def known_rows(self) -> np.ndarray:
+        with self._guard:
+            own = self._latest.trust.sources.segments, self._latest.history.rows(), self._waiting.rows
+            return np.vstack([super().known_rows(), *map(saved_state.as_table, own)])
 
     def _export(self) -> dict[str, Any]:
         if self._before_guess:
@@ -299,7 +301,7 @@ class AutoTransfer(CompiledAgent):
     @classmethod
     def _loaded(cls, task: Task, seed: int, keywords: dict[str, Any], state: dict[str, Any]) -> Self:
         checks.known_keywords(cls.__name__, keywords, ["use_source"])
-        agent = cls._blank(task, seed)
+        agent: Self = cls._blank(task, seed)
         agent._keywords = keywords
         agent._resume(state)
         agent._guess_if_whole()

@@ -7,7 +7,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import bdtr
+import scipy
 
 SUCCESSES, FAILURES = "successes", "failures"
 SURPRISE = 1e-4  # the chance of so few of a kind, under which the rest is waited for
@@ -56,7 +56,7 @@ def lacking_in(rewards: np.ndarray, failure: Failure, missing: int | None = None
         return None
     if failures == come:
         return SUCCESSES if failure.share**come < SURPRISE else None
-    chance = bdtr(failures, come, failure.share)
+    chance = scipy.special.bdtr(failures, come, failure.share)
     if missing is None:
         too_few = kind_of(rewards, failure) == SUCCESSES and failure.share > 1 - NEARLY_SURE and chance < SURPRISE
     else:

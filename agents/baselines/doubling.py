@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from agents.base import Agent
+from agents.base import Agent, play_in_turn, probabilities_of
+from agents.protocols import Context, offers_our_fast_play
 from agents.registry import id_of, make
 from tl_bandit_envs import Task, checks
 
@@ -27,6 +28,7 @@ class Doubling(Agent):
         current: the agent of this epoch.
     """
 
+    current: Any  # of whatever class the user names
     _epoch_horizon: int
 
     def __init__(
@@ -45,65 +47,61 @@ class Doubling(Agent):
         self._maker = agent or ("alg3" if task.dim is None else "alg1")
         self._agent_keywords = keywords
         self._begin(checks.integer("first_horizon", first_horizon, 1, _LONGEST_EPOCH), int(self.rng.integers(2**63)))
+        if not offers_our_fast_play(self.current):
+            self.fast_play = None  # type: ignore[assignment, method-assign]
 
-    def act(self, context: Any) -> int:
+    def act(self, context: Context) -> int:
         with self._guard:
             return self.current.act(context)
 
-    def update(self, context: Any, arm: int, reward: float) -> None:
+    def update(self, context: Context, arm: int, reward: float) -> None:
         with self._guard:
             self._checked_outcome(context, arm, reward)
             self.current.update(context, arm, reward)
             self._count(1)
 
     @property
-    def _takes_turns(self) -> bool:
-        return not id_of(type(self.current)) or self.current._takes_turns
+    def act_changes_state(self) -> bool:  # type: ignore[override]
+        return not id_of(type(self.current)) or self.current.act_changes_state
 
-    @property
-    def _compiled(self) -> bool:
-        return super()._compiled and isinstance(self.current, Agent) and self.current._compiled
-
-    def _play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
-        if not self._compiled:
-            return super()._play(contexts, rewards)
+    def fast_play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
         arms, start = np.empty(len(contexts), np.int64), 0
         while start < len(contexts):
             end = min(start + self._rounds_left, len(contexts))
-            arms[start:end] = self.current._play(contexts[start:end], rewards[start:end])
+            rounds = contexts[start:end], rewards[start:end]
+            if offers_our_fast_play(self.current):
+                arms[start:end] = self.current.fast_play(*rounds)
+            else:
+                arms[start:end] = play_in_turn(self.current, *rounds)
             self._count(end - start)
             start = end
         return arms
 
     def _predict(self, contexts: np.ndarray, deterministic: bool) -> np.ndarray:
         if isinstance(self.current, Agent):
-            return self.current._predict(contexts, deterministic)
-        return super()._predict(contexts, deterministic)
+            return Agent.predict(self.current, contexts, deterministic=deterministic)[0]
+        return self._predict_otherwise(contexts, deterministic)
 
-    def _probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
-        if isinstance(self.current, Agent):
-            return self.current._probabilities(contexts, available)
-        return super()._probabilities(contexts, available)
+    def exact_probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
+        return probabilities_of(self.current, contexts, available)
 
     def _widen(self, task: Task) -> None:
         if not isinstance(self.current, Agent):
             super()._widen(task)
-        self.current._widen(replace(task, horizon=self._epoch_horizon))
+        self.current.add_arm(task.arm_names[-1] if task.arm_names else None)
         self.task = task
 
     def _export(self) -> dict[str, Any]:
         epoch = {"horizon": self._epoch_horizon, "seed": self._epoch_seed, "rounds_left": self._rounds_left}
-        return (
-            epoch | {"state": self.current._export(), "generator": self.current.rng}
-            if id_of(type(self.current))
-            else {}
-        )
+        if not id_of(type(self.current)):
+            return epoch | {"current": self.current}  # which no file takes, but a trial's key does
+        return epoch | {"state": self.current.saved_form()["state"], "generator": self.current.rng}
 
     def _restore(self, state: dict[str, Any]) -> None:
         self._begin(checks.integer("horizon", state["horizon"], 1, _LONGEST_EPOCH), state["seed"])
         self._rounds_left = checks.integer("rounds_left", state["rounds_left"], 1, self._epoch_horizon)
-        self.current._restore(state["state"])
-        self.current.rng.bit_generator.state = state["generator"].bit_generator.state
+        form = self.current.saved_form() | {"state": state["state"], "generators": [state["generator"]]}
+        self.current = self.current.from_saved_form(self.current.task, form)
 
     def _count(self, rounds: int) -> None:
         self._rounds_left -= rounds
@@ -113,6 +111,6 @@ class Doubling(Agent):
     def _begin(self, horizon: int, seed: int) -> None:
         task, maker = replace(self.task, horizon=horizon), self._maker
         keywords = {"seed": seed, **self._agent_keywords}
-        self.current: Any = make(maker, task, **keywords) if isinstance(maker, str) else maker(task, **keywords)
+        self.current = make(maker, task, **keywords) if isinstance(maker, str) else maker(task, **keywords)
         self._epoch_horizon = self._rounds_left = horizon
         self._epoch_seed = seed

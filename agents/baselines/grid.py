@@ -101,7 +101,7 @@ class _GridAgent(KernelAgent):
         self._state = settings, np.zeros((bins**dim, task.n_arms), _TALLY)
         learn_all(as_points(source.contexts), source.arms, source.rewards, *self._state)
 
-    def _probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
+    def exact_probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
         (settings,), table = self._state
         indices = np.minimum((as_points(contexts) * settings["stretch"]).astype(np.int64), settings["bins"] - 1)
         tallies = table[indices @ settings["bins"] ** np.arange(indices.shape[1])[::-1]]

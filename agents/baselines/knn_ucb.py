@@ -110,7 +110,7 @@ class KNNUCB(KernelAgent):
         self._reserve(len(source))
         learn_all(source.contexts, source.arms, source.rewards, *self._state)
 
-    def _probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
+    def exact_probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
         scores = [score(x, arm, True, *self._state) for x in contexts for arm in range(self.task.n_arms)]
         return surely_best(np.reshape(scores, available.shape), available)
 

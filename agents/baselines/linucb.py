@@ -93,7 +93,7 @@ class LinUCB(KernelAgent):
         self._fit(task.categories)
 
     @classmethod
-    def _revision(cls, task: Task, keywords: dict[str, Any]) -> int:
+    def revision(cls, task: Task, keywords: dict[str, Any]) -> int:
         return 2 if task.categories else 1
 
     def _fit(self, categories: dict[int, int]) -> None:
@@ -114,7 +114,7 @@ class LinUCB(KernelAgent):
     def _features(self, points: np.ndarray) -> np.ndarray:
         return self._one_hot(points, off=0.5)  # the kernels take ½ off
 
-    def _probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
+    def exact_probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
         features = np.column_stack([self._features(contexts) - 0.5, np.ones(len(contexts))])
         scores = np.empty(available.shape)
         for arm, model in enumerate(self._state[1]):

@@ -1,12 +1,11 @@
 """A policy fitted on the source alone: what the log is worth with no learning in the target."""
 
-from typing import Any
-
 import numpy as np
 
 from agents.base import Agent
 from agents.baselines.uniform import uniform_arms
 from agents.decisions import evenly, surely_best
+from agents.protocols import Context
 from tl_bandit_envs import Task, checks
 
 _CHUNK = 4096
@@ -28,20 +27,20 @@ class SourceGreedy(Agent):
         logs = [(source.contexts[source.arms == arm], source.rewards[source.arms == arm]) for arm in range(task.n_arms)]
         self._models = [_StateMeans(*log) if task.dim is None else _NeighbourMeans(*log, neighbours) for log in logs]
 
-    def act(self, context: Any) -> int:
+    def act(self, context: Context) -> int:
         with self._guard:
             return int(self._arms(np.array([self._checked_context(context)]), self.rng)[0])
 
-    def update(self, context: Any, arm: int, reward: float) -> None:
+    def update(self, context: Context, arm: int, reward: float) -> None:
         self._checked_outcome(context, arm, reward)
 
-    def _play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
+    def fast_play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
         return self._arms(contexts, self.rng)
 
     def _predict(self, contexts: np.ndarray, deterministic: bool) -> np.ndarray:
         return self._arms(contexts, None if deterministic else self._prediction_rng)
 
-    def _probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
+    def exact_probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
         means = np.stack([model(contexts) for model in self._models], axis=1)
         unknown = evenly(available) * np.isinf(means)
         return unknown + surely_best(means, available) * np.maximum(1 - unknown.sum(axis=1, keepdims=True), 0)

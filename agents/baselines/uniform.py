@@ -1,25 +1,24 @@
 """Uniform random play."""
 
-from typing import Any
-
 import numpy as np
 
 from agents.base import Agent
 from agents.decisions import evenly
+from agents.protocols import Context
 from tl_bandit_envs import Task
 
 
 class Uniform(Agent):
     """Pulls every arm with the same probability, and learns nothing."""
 
-    def act(self, context: Any) -> int:
+    def act(self, context: Context) -> int:
         self._checked_context(context)
         return int(self.rng.random() * self.task.n_arms)
 
-    def update(self, context: Any, arm: int, reward: float) -> None:
+    def update(self, context: Context, arm: int, reward: float) -> None:
         self._checked_outcome(context, arm, reward)
 
-    def _play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
+    def fast_play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
         return uniform_arms(self.rng, self.task.n_arms, len(contexts))
 
     def _predict(self, contexts: np.ndarray, deterministic: bool) -> np.ndarray:
@@ -27,7 +26,7 @@ class Uniform(Agent):
             return np.zeros(len(contexts), np.int64)  # all arms tie
         return uniform_arms(self._prediction_rng, self.task.n_arms, len(contexts))
 
-    def _probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
+    def exact_probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
         return evenly(available)
 
     def _widen(self, task: Task) -> None:

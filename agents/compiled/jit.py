@@ -1,32 +1,53 @@
 """Numba compilation, cached on disk where a folder can be written."""
 
 import functools
+import os
 import zlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
-
-import numba
-from numba.core import event
-
-from agents.compiled.notice import Notice
+from typing import Any, TypeVar, cast
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Kernels allocate nothing and return no array, so they can do without Numba's reference counting. No C code calls them.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
-event.register("numba:compile", Notice())
-
 
 def compiled(function: F, **options: Any) -> F:
     """Compile on first use. Under NUMBA_DISABLE_JIT=1 the function stays plain Python."""
+    if os.environ.get("NUMBA_DISABLE_JIT") == "1":
+        return function
     # Numba notices edits to the function's own file only, but kernels call into the files beside and below it.
     function.__qualname__ += "_" + _fingerprint(Path(function.__code__.co_filename).parent)
-    try:
-        return numba.njit(cache=True, **_OPTIONS, **options)(function)
-    except RuntimeError:  # neither the install nor the user's cache folder is writable
-        return numba.njit(**_OPTIONS, **options)(function)
+    return cast(F, _Kernel(function, options))
+
+
+class _Kernel:
+    """Stands for `numba.njit(function)`, so that importing an agent does not wait for Numba, which is slow to load."""
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        functools.update_wrapper(self, function)
+        self._function, self._options = function, _OPTIONS | options
+
+    @functools.cached_property
+    def _dispatcher(self) -> Any:
+        import numba
+
+        from agents.compiled import notice  # noqa: F401
+
+        try:
+            return numba.njit(cache=True, **self._options)(self._function)
+        except RuntimeError:  # neither the install nor the user's cache folder is writable
+            return numba.njit(**self._options)(self._function)
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self._dispatcher(*arguments, **keywords)
+
+    def __getattr__(self, name: str) -> Any:
+        """When one kernel calls another, Numba finds its type and its options here."""
+        if name.startswith("__") or name in ("_dispatcher", "_function", "_options"):
+            raise AttributeError(name)
+        return getattr(self._dispatcher, name)
 
 
 def compiled_for_threads(function: F) -> F:
@@ -54,6 +75,8 @@ class Direct:
     def __call__(self, *arguments: Any) -> Any:
         entry = self._kernel
         if hasattr(entry, "compile"):
+            import numba
+
             entry = entry.compile(tuple(map(numba.typeof, arguments)))
         setattr(self._owner, self._name, staticmethod(entry))
         return entry(*arguments)

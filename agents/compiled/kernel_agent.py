@@ -1,11 +1,12 @@
 """The Python side of an agent whose rule is three compiled functions over a few arrays."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from agents.compiled.base import CompiledAgent
 from agents.compiled.jit import Direct
+from agents.protocols import Context
 
 _CHUNK = 4096
 _NO_DRAWS = np.empty(0)
@@ -36,19 +37,19 @@ class KernelAgent(CompiledAgent):
         """What the kernels get for one point or many."""
         return points
 
-    def act(self, context: Any) -> int:
+    def act(self, context: Context) -> int:
         with self._guard:
             x = self._features(as_array(self._checked_context(context)))
             draws = self._draw(self.rng, (self._draws_a_round,)) if self._draws_a_round else _NO_DRAWS
             return int(self._choose(x, True, draws, *self._state))
 
-    def update(self, context: Any, arm: int, reward: float) -> None:
+    def update(self, context: Context, arm: int, reward: float) -> None:
         with self._guard:
             x, arm, reward = self._checked_outcome(context, arm, reward)
             self._reserve(1)
             self._learn(self._features(as_array(x)), arm, reward, *self._state)
 
-    def _play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
+    def fast_play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
         points, pulled = as_points(contexts), np.empty(len(contexts), np.int64)
         self._reserve(len(points))
         for start in range(0, len(points), _CHUNK):
@@ -68,5 +69,5 @@ def as_points(contexts: np.ndarray) -> np.ndarray:
     return contexts if contexts.ndim == 2 else contexts[:, None].astype(np.float64)
 
 
-def as_array(context: Any) -> np.ndarray:
-    return np.array([context], np.float64) if type(context) is int else context
+def as_array(context: Context) -> np.ndarray:
+    return np.array([context], np.float64) if isinstance(context, int) else context

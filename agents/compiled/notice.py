@@ -1,7 +1,6 @@
-"""Saying that code is being compiled, so that a first run does not look stuck."""
+"""Saying that code is being compiled, so that a first run does not look stuck. Importing this turns it on."""
 
 import sys
-from typing import Any
 
 from numba.core import event
 
@@ -14,12 +13,15 @@ class Notice(event.Listener):
     def __init__(self) -> None:
         self._said: set[str] = set()
 
-    def on_start(self, started: Any) -> None:
+    def on_start(self, started: event.Event) -> None:
         package, _, module = started.data["dispatcher"].py_func.__module__.partition(".")
         part = _PARTS.get(module.partition(".")[0], "an agent (a few seconds)")
         if package == "agents" and part not in self._said and sys.stderr is not None and sys.stderr.isatty():
             self._said.add(part)
             print(f"\rCompiling {part}. That is needed only once.", file=sys.stderr, flush=True)
 
-    def on_end(self, ended: Any) -> None:
+    def on_end(self, ended: event.Event) -> None:
         pass
+
+
+event.register("numba:compile", Notice())

@@ -12,6 +12,7 @@ from agents.decisions import evenly
 from agents.elimination.binned import SIDES, BinnedAgent, level_table
 from agents.elimination.minimax import learn_at, open_bin, open_child, play_rounds
 from agents.elimination.smoothness import lepski_estimate, multiscale_estimate, plan_estimate, plan_multiscale
+from agents.protocols import Context
 from agents.saving.archive import checked_array
 from tl_bandit_envs import Task, checks
 
@@ -71,27 +72,27 @@ class AdaptiveTransfer(BinnedAgent):
         else:
             self._keep_pulls(self._pulls[:0])
 
-    def act(self, context: Any) -> int:
+    def act(self, context: Context) -> int:
         with self._guard:
             if self.beta_hat is not None:
                 return super().act(context)
             self._checked_context(context)
             return int(uniform_arms(self.rng, self.task.n_arms, 1)[0])
 
-    def update(self, context: Any, arm: int, reward: float) -> None:
+    def update(self, context: Context, arm: int, reward: float) -> None:
         with self._guard:
             if self.beta_hat is not None:
                 super().update(context, arm, reward)
             else:
                 self._keep_pulls(np.hstack(self._checked_outcome(context, arm, reward))[None])
 
-    def _play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
+    def fast_play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
         if self.beta_hat is not None:
-            return super()._play(contexts, rewards)
+            return super().fast_play(contexts, rewards)
         n = min(len(contexts), len(self._pulls) - self._n_pulls)
         arms = uniform_arms(self.rng, self.task.n_arms, n)
         self._keep_pulls(np.column_stack([contexts[:n], arms, rewards[np.arange(n), arms]]))
-        return np.concatenate([arms, super()._play(contexts[n:], rewards[n:])])
+        return np.concatenate([arms, super().fast_play(contexts[n:], rewards[n:])])
 
     def _predict(self, contexts: np.ndarray, deterministic: bool) -> np.ndarray:
         if self.beta_hat is not None:
@@ -100,8 +101,8 @@ class AdaptiveTransfer(BinnedAgent):
             return np.zeros(len(contexts), np.int64)
         return uniform_arms(self._prediction_rng, self.task.n_arms, len(contexts))
 
-    def _probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
-        return evenly(available) if self.beta_hat is None else super()._probabilities(contexts, available)
+    def exact_probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
+        return evenly(available) if self.beta_hat is None else super().exact_probabilities(contexts, available)
 
     def _export(self) -> dict[str, Any]:
         return {"uniform_pulls": self._pulls[: self._n_pulls]} | ({} if self.beta_hat is None else super()._export())

@@ -10,6 +10,7 @@ from agents.elimination.constants import EliminationAgent
 from agents.elimination.partition import MAX_LEVEL, find_leaf
 from agents.elimination.procedure import ARM, BIN, GEOMETRY, best_arm, take_turn
 from agents.elimination.records import chances, export_records, restore_records
+from agents.protocols import Context
 from agents.saving.archive import checked_array
 from tl_bandit_envs import Task
 
@@ -67,7 +68,7 @@ class BinnedAgent(EliminationAgent):
         self._arms["active"][0] = True
         self._open_bin(0, self._bins, self._arms, self._log, levels)
 
-    def act(self, context: Any) -> int:
+    def act(self, context: Context) -> int:
         self._guard.acquire()  # `with` would add a tenth to a round
         try:
             x = self._checked_context(context)
@@ -77,7 +78,7 @@ class BinnedAgent(EliminationAgent):
         finally:
             self._guard.release()
 
-    def update(self, context: Any, arm: int, reward: float) -> None:
+    def update(self, context: Context, arm: int, reward: float) -> None:
         self._guard.acquire()
         try:
             x, arm, reward = self._checked_outcome(context, arm, reward)
@@ -99,7 +100,7 @@ class BinnedAgent(EliminationAgent):
             listed.append(Bin(tuple(corner.tolist()), side, tuple(active.tolist()), bool(record["split"])))
         return listed
 
-    def _play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
+    def fast_play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
         pulled = np.empty(len(contexts), np.int64)
         t = 0
         while t < len(contexts):
@@ -117,7 +118,7 @@ class BinnedAgent(EliminationAgent):
         )
         return np.fromiter(chosen, np.int64)
 
-    def _probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
+    def exact_probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
         places = np.fromiter(map(self._leaf, contexts), np.int64)
         # An arm dropped in a larger bin has its samples there, so go up until some available arm is known.
         lost = np.flatnonzero(~((self._arms["active"][places] == 1) & available).any(axis=1))

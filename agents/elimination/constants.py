@@ -13,6 +13,8 @@ _ASSUMED = {"beta": 1.0, "gamma": 0.0, "kappa": 1.0}
 class EliminationAgent(CompiledAgent):
     """Resolves each constant: an explicit keyword wins over the preset, "theory" or "practical"."""
 
+    act_changes_state = True
+
     def __init__(
         self,
         task: Task,
@@ -26,10 +28,6 @@ class EliminationAgent(CompiledAgent):
         super().__init__(task, seed=seed, use_source=use_source)
         self._theory = checks.choice("constants", constants, ("practical", "theory")) == "theory"
         self._scale = self._resolve_scale(confidence, noise)
-
-    @property
-    def _takes_turns(self) -> bool:
-        return True
 
     def _resolve_scale(self, confidence: float | None, noise: float | None) -> float:
         """confidence · 4 · noise. The theory's value is the 2 printed in the paper."""

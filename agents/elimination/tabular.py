@@ -9,6 +9,7 @@ from agents.compiled.jit import Direct, compiled
 from agents.elimination.constants import EliminationAgent
 from agents.elimination.procedure import ARM, BIN, UNLIMITED, best_arm, radius, record, refresh_lower_bound, take_turn
 from agents.elimination.records import chances, export_records, restore_records
+from agents.protocols import Context
 from tl_bandit_envs import Task
 
 MAX_TABLE = 20_000_000  # states × arms
@@ -63,15 +64,15 @@ class TabularTransfer(EliminationAgent):
         arms["mean"] = np.bincount(pairs, source.rewards, arms.size).reshape(shape) / np.maximum(rows, 1)
         open_states(states, arms)
 
-    def act(self, context: Any) -> int:
+    def act(self, context: Context) -> int:
         with self._guard:
             return int(self._choose(self._checked_context(context), self._states, self._arms))
 
-    def update(self, context: Any, arm: int, reward: float) -> None:
+    def update(self, context: Context, arm: int, reward: float) -> None:
         with self._guard:
             self._learn(*self._checked_outcome(context, arm, reward), self._states, self._arms)
 
-    def _play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
+    def fast_play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
         pulled = np.empty(len(contexts), np.int64)
         play_rounds(contexts, rewards, pulled, self._states, self._arms)
         return pulled
@@ -81,7 +82,7 @@ class TabularTransfer(EliminationAgent):
         chosen = [best_arm(arms[s]) if deterministic else take_turn(states[s], arms[s], False) for s in contexts]
         return np.array(chosen, np.int64)
 
-    def _probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
+    def exact_probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
         return chances(self._states[contexts], self._arms[contexts], available)
 
     def _export(self) -> dict[str, Any]:

@@ -156,7 +156,7 @@ class ARRoW(LinearCandidates):
             *(shares * stretch, np.array(settings, _SETTINGS), np.empty(self._basis.size)),
         )
 
-    def _probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
+    def exact_probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
         models, scores, _, weights, (settings,), _ = self._state
         leader, epsilon = leader_of(scores), settings["epsilon"]
         values = [

@@ -144,7 +144,7 @@ class Hierarchical(LinearCandidates):
     def _draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
         return rng.standard_normal(shape)
 
-    def _probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
+    def exact_probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
         models, scores, (settings,), _ = self._state
         arms, features = models[leader_of(scores)], self._features(contexts)
         means = np.reshape([[mean_of(x, model) for model in arms] for x in features], available.shape)

@@ -118,7 +118,7 @@ class MinUCB(KernelAgent):
         places = (points.take(self._columns, axis=-1) * self._slices).astype(np.int64)
         return np.minimum(places, self._slices - 1) @ self._strides
 
-    def _probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
+    def exact_probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
         (settings,), table = self._state
         cells, places = np.unique(self._features(contexts)[:, 0], return_inverse=True)
         bounds = np.empty((len(cells), self.task.n_arms))

@@ -184,7 +184,7 @@ class SelfTuning(KernelAgent):
     def _features(self, points: np.ndarray) -> np.ndarray:
         return points.take(self._columns, axis=-1)
 
-    def _probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
+    def exact_probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
         settings, table, _ = self._state
         live = np.empty(available.shape, bool)
         for x, row in zip(self._features(contexts), live, strict=True):

@@ -15,7 +15,7 @@ from tl_bandit_envs.problems.source_policy import checked_policy, draw_arms, kap
 from tl_bandit_envs.task import SourceData, Task
 
 BLOCK_ROWS = 8192
-BANDIT_ENV = "tl_bandit_envs.env:BanditEnv"
+BANDIT_ENV, REPLAY_ENV = "tl_bandit_envs.env:BanditEnv", "tl_bandit_envs.replay_env:ReplayEnv"
 
 # Spawn keys. Equal integers given as problem seed, reset seed and agent seed yield unrelated streams.
 _FUNCTIONS, _SOURCE, TARGET = 101, 102, 103
@@ -38,15 +38,15 @@ class BaseProblem(ABC):
 
     keywords: ClassVar[tuple[str, ...]] = ("problem_seed",)
     file_keywords: ClassVar[tuple[str, ...]] = ()  # those that may be paths
-    _added_keywords: ClassVar[tuple[str, ...]] = ()  # since the first release: a trial's key has them only if set
+    added_keywords: ClassVar[tuple[str, ...]] = ()  # since the first release: a trial's key has them only if set
     entry_point: ClassVar[str] = BANDIT_ENV  # the env that can run it
     problem_seed: int = 0
     outline: Task  # the task less its log, which is cheap to know
     caveats: Sequence[str] = ()  # reasons to doubt its results, which are shown beside them
     # Raised when a release changes its results, so that no study mixes two. An instance raises its own if only some
     # settings changed.
-    _revision: int = 1
-    _drawn_columns: tuple[int, ...] = ()  # the columns that a picture should prefer
+    results_revision: int = 1
+    drawn_columns: tuple[int, ...] = ()  # the columns that a picture should prefer
     _site_names: list[str] | None = None  # the outline cannot hold them, since it has no log
 
     def __init__(self, **keywords: Any) -> None:
@@ -65,14 +65,12 @@ class BaseProblem(ABC):
     def _draw_source(self, seed: np.random.SeedSequence) -> SourceData: ...
 
     @abstractmethod
-    def _stream(self, seed: np.random.SeedSequence) -> Stream: ...
+    def open_stream(self, seed: np.random.SeedSequence) -> Stream:
+        """Internal: one episode's rounds."""
 
     @abstractmethod
-    def _means(self, contexts: np.ndarray) -> np.ndarray: ...
-
-    def _changed(self, means: np.ndarray, rounds: np.ndarray) -> np.ndarray:
-        """The means in those rounds. After a change, each arm pays what the one before it did."""
-        return means
+    def means_in_rounds(self, contexts: np.ndarray, rounds: np.ndarray | None = None) -> np.ndarray:
+        """Internal: every arm's true mean at those checked contexts, in those rounds or else before any change."""
 
 
 class Problem(BaseProblem):
@@ -98,7 +96,7 @@ class Problem(BaseProblem):
         ),
         *BaseProblem.keywords,
     )
-    _added_keywords: ClassVar[tuple[str, ...]] = ("change_at", "change_over")
+    added_keywords: ClassVar[tuple[str, ...]] = ("change_at", "change_over")
     n_arms: int = 2
     horizon: int = 100_000
     n_source: int = 200_000
@@ -219,9 +217,11 @@ class Problem(BaseProblem):
             checks.within("mean rewards", means, -checks.MAX_REWARD, checks.MAX_REWARD)
         return np.ascontiguousarray(means, dtype=np.float64)
 
-    def _changed(self, means: np.ndarray, rounds: np.ndarray) -> np.ndarray:
-        if self.change_at is None:
+    def means_in_rounds(self, contexts: np.ndarray, rounds: np.ndarray | None = None) -> np.ndarray:
+        means = self._means(contexts)
+        if self.change_at is None or rounds is None:
             return means
+        # After the change, each arm pays what the one before it did.
         done = np.clip((rounds - self.change_at + 1) / (self.change_over + 1), 0, 1).reshape(-1, 1)
         return (1 - done) * means + done * np.roll(means, 1, axis=1)
 
@@ -229,7 +229,7 @@ class Problem(BaseProblem):
         return self._means(contexts)[np.arange(len(arms)), arms]
 
     def _logged_means(self, contexts: np.ndarray, arms: np.ndarray) -> np.ndarray:
-        """With `drift`, the source flatters the wrong arms: the best lose that much, and the others gain it."""
+        """With `drift`, the source is biased: the best arms lose that much, and the others gain it."""
         if not self.drift:
             return self._pulled_means(contexts, arms)
         means = self._means(contexts)
@@ -267,24 +267,28 @@ class Problem(BaseProblem):
             policy = checked_policy(self.source_probabilities(block), self.n_arms, len(block))
             arms[rows], propensities[rows] = draw_arms(arm_rng, policy, len(block))
             rewards[rows] = self._sample_rewards(noise_rng, means(block, arms[rows]))
-        blank = SourceData.__new__(SourceData)
-        return blank._adopt(contexts=contexts, arms=arms, rewards=rewards, propensities=propensities)
+        return SourceData.of_checked(contexts=contexts, arms=arms, rewards=rewards, propensities=propensities)
 
-    def _stream(self, seed: np.random.SeedSequence) -> Stream:
-        return _SimulatedStream(self, seed)
+    def open_stream(self, seed: np.random.SeedSequence) -> Stream:
+        return _SimulatedStream(self._draw_rounds, seed)
+
+    def _draw_rounds(
+        self, rounds: np.ndarray, context_rng: np.random.Generator, noise_rng: np.random.Generator
+    ) -> Rounds:
+        contexts = self._draw_contexts(self.target_contexts, context_rng, len(rounds))
+        # The means belong to the context as the agent sees it, rounded to float32.
+        observed = contexts if self.dim is None else contexts.astype(np.float32)
+        means = self.means_in_rounds(observed.astype(contexts.dtype), rounds)
+        return Rounds(observed, means, self._sample_rewards(noise_rng, means))
 
 
 class _SimulatedStream:
-    def __init__(self, problem: Problem, seed: np.random.SeedSequence) -> None:
-        self.problem, self.round = problem, 0
+    def __init__(self, draw: Callable[..., Rounds], seed: np.random.SeedSequence) -> None:
+        self._draw, self._round = draw, 0
         # Separate generators keep the stream independent of the block size.
-        self.context_rng, self.noise_rng = map(np.random.default_rng, seed.spawn(2))
+        self._generators = list(map(np.random.default_rng, seed.spawn(2)))
 
     def __call__(self, n: int) -> Rounds:
-        problem = self.problem
-        contexts = problem._draw_contexts(problem.target_contexts, self.context_rng, n)
-        # The means belong to the context as the agent sees it, rounded to float32.
-        observed = contexts if problem.dim is None else contexts.astype(np.float32)
-        means = problem._changed(problem._means(observed.astype(contexts.dtype)), self.round + np.arange(n))
-        self.round += n
-        return Rounds(observed, means, problem._sample_rewards(self.noise_rng, means))
+        rounds = self._draw(self._round + np.arange(n), *self._generators)
+        self._round += n
+        return rounds

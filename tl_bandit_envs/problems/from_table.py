@@ -2,6 +2,7 @@
 
 import itertools
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -24,7 +25,7 @@ class TableProblem(BaseProblem):
         "site",
         *BaseProblem.keywords,
     )
-    _added_keywords: ClassVar[tuple[str, ...]] = ("numeric", "dayfirst", "site")
+    added_keywords: ClassVar[tuple[str, ...]] = ("numeric", "dayfirst", "site")
     file_keywords: ClassVar[tuple[str, ...]] = ("data", "target")
     data: Any = None
     context: Any = None
@@ -59,8 +60,8 @@ class TableProblem(BaseProblem):
         }
         schema = Schema(**roles, **reading, file_options=options)
         encoder, names, records = schema.convert(self._tables(schema))
-        if encoder._keeps_gaps:  # they were once filled with the commonest value
-            self._revision += 1
+        if encoder.keeps_gaps:  # they were once filled with the commonest value
+            self.results_revision += 1
         self._source: Records | None = records[0] if len(records) == 2 else None
         self._target, self._site_names = records[-1], schema.site_names
         rows, logged = len(self._target.arms), len(self._source.arms) if self._source else 0
@@ -127,10 +128,10 @@ class TableProblem(BaseProblem):
     def _logged_rows(self, rng: np.random.Generator) -> np.ndarray:
         return np.sort(rng.permutation(len(self._source.arms) if self._source else 0)[: self._n_logged])
 
-    def _stream(self, seed: np.random.SeedSequence) -> Stream:
-        return _ShuffledPass(self, np.random.default_rng(seed))
+    def open_stream(self, seed: np.random.SeedSequence) -> Stream:
+        return ShuffledPass(self._rounds, len(self._target.arms), np.random.default_rng(seed))
 
-    def _means(self, contexts: np.ndarray) -> np.ndarray:
+    def means_in_rounds(self, contexts: np.ndarray, rounds: np.ndarray | None = None) -> np.ndarray:
         raise ValueError("a real table has no true mean rewards")
 
     @abstractmethod
@@ -138,15 +139,19 @@ class TableProblem(BaseProblem):
         """The rounds for these rows of the target, with a uniform draw for each."""
 
 
-class _ShuffledPass:
-    def __init__(self, problem: TableProblem, rng: np.random.Generator) -> None:
-        self.order = order = rng.permutation(len(problem._target.arms))
-        self.problem, self.rng = problem, rng
-        self.rows = np.append(order, order[0])  # the observation after the last round is never played
+class ShuffledPass:
+    """A stream that goes once through the target's rows, in `order`."""
+
+    def __init__(
+        self, rounds_of: Callable[[np.ndarray, np.ndarray], Rounds], n_rows: int, rng: np.random.Generator
+    ) -> None:
+        self.order = order = rng.permutation(n_rows)
+        self._rounds_of, self._rng = rounds_of, rng
+        self._rows = np.append(order, order[0])  # the observation after the last round is never played
 
     def __call__(self, n: int) -> Rounds:
-        rows, self.rows = self.rows[:n], self.rows[n:]
-        return self.problem._rounds(rows, self.rng.random(n))
+        rows, self._rows = self._rows[:n], self._rows[n:]
+        return self._rounds_of(rows, self._rng.random(n))
 
 
 def _refuse_shared_rows(data: "Table", target: "Table") -> None:

@@ -37,7 +37,7 @@ class Mixed(Problem):
         *Problem.keywords,
         *("n_numbers", "levels", "outcome", "rate", "shared", "interactions", "shift", "site_offset", "sites"),
     )
-    _added_keywords = (*Problem._added_keywords, "sites")
+    added_keywords = (*Problem.added_keywords, "sites")
     n_arms, horizon, n_source, noise = 3, 5_000, 4_000, 1.0
     n_numbers = 4
     levels: Sequence[int] = [3, 12]

@@ -88,7 +88,7 @@ class RealSites(Dataset):
     """
 
     keywords = ("table", "site", "source_policy", "horizon", "n_source", "problem_seed")
-    file_keywords, _added_keywords = (), ()
+    file_keywords, added_keywords = (), ()
     table = "vote"
     source_policy = "even"
     horizon, n_source = 500, 5_000

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tl_bandit_envs.log import reward_scale
-from tl_bandit_envs.problems.base import Rounds
+from tl_bandit_envs.problems.base import REPLAY_ENV, Rounds
 from tl_bandit_envs.problems.from_table import TableProblem
 from tl_bandit_envs.task import SourceData, Task
 
 if TYPE_CHECKING:
-    from tl_bandit_envs.propensity.logging_policy import Assignment
+    from tl_bandit_envs.propensity.logging_policy import LoggingPolicy
 
-_latest: dict[bytes, "Assignment"] = {}  # every trial of a study asks about the same table
+_latest: dict[bytes, "LoggingPolicy"] = {}  # every trial of a study asks about the same table
 _LEAST_MODELLED = 60  # rows
 USE_EVALUATE = "`tl-bandit evaluate` and tl_bandit_lab.evaluate use every row"
 
@@ -28,8 +28,8 @@ class Replay(TableProblem):
     """
 
     keywords = ("arm", "reward", "propensity", "cost", *TableProblem.keywords)
-    entry_point = "tl_bandit_envs.replay_env:ReplayEnv"
-    _revision = 2
+    entry_point = REPLAY_ENV
+    results_revision = 2
     arm: Any = None
     reward: Any = None
     propensity: Any = None
@@ -59,9 +59,9 @@ class Replay(TableProblem):
         target = self._target
         if len(target.arms) < _LEAST_MODELLED:
             return _shares(counts)[target.arms] if target.propensities is None else target.propensities
-        found = _assignment(SourceData(*target[:4]), self.outline)
+        found = _logging_policy(SourceData(*target[:4]), self.outline)
         if found.warnings and (found.estimated or target.propensities is not None):
-            self._revision += 2  # they were once estimated otherwise; the other step up is for gaps
+            self.results_revision += 2  # they were once estimated otherwise; the other step up is for gaps
             cause = "the logged arm depends on the context. " if found.estimated else ""
             self.caveats.append(f"{cause}{' '.join(found.warnings)} Replay's intervals leave their error out")
         if target.propensities is None and not found.estimated:
@@ -101,16 +101,16 @@ class Replay(TableProblem):
         return Rounds(self._target.contexts[rows].astype(np.float32), np.zeros_like(rewards), rewards)
 
 
-def _assignment(log: SourceData, task: Task) -> "Assignment":
+def _logging_policy(log: SourceData, task: Task) -> "LoggingPolicy":
     from tl_bandit_envs.propensity.features import Features  # scikit-learn is slow to import
-    from tl_bandit_envs.propensity.logging_policy import Names, assignment_of, folds_of
+    from tl_bandit_envs.propensity.logging_policy import Names, folds_of, logging_policy_of
 
     assert task.encoder is not None and task.arm_names is not None
     names = Names(task.encoder.columns, task.arm_names)
     key = hashlib.sha256(pickle.dumps((log, names, task.categories))).digest()
     if (found := _latest.get(key)) is None:
         features, units = Features.of(log.contexts, task.categories), np.arange(len(log))
-        found = assignment_of(log, features, units, folds_of(units, np.random.default_rng(0)), names, seed=0)
+        found = logging_policy_of(log, features, units, folds_of(units, np.random.default_rng(0)), names, seed=0)
         _latest.clear()
         _latest[key] = found
     return found

@@ -26,7 +26,7 @@ class SelfSimilar(Problem):
     def setup(self, rng: np.random.Generator) -> None:
         count = self.dim if self.n_relevant is None else checks.integer("n_relevant", self.n_relevant, 1, self.dim)
         self.relevant_columns = np.sort(rng.choice(self.dim, count, replace=False))
-        self._drawn_columns = (*self.relevant_columns.tolist(), *range(self.dim))
+        self.drawn_columns = (*self.relevant_columns.tolist(), *range(self.dim))
         directions = rng.normal(size=(self.n_arms, count, len(_FREQUENCIES)))
         self._waves = directions / np.linalg.norm(directions, axis=1, keepdims=True) * _FREQUENCIES
         self._phases = rng.random((self.n_arms, len(_FREQUENCIES)))

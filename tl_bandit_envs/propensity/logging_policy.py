@@ -23,7 +23,7 @@ _DRIFT = (
 )
 
 
-class Assignment(NamedTuple):
+class LoggingPolicy(NamedTuple):
     propensities: np.ndarray  # (n,)
     untried: np.ndarray  # (n, K): where the log has, in effect, no row of that arm
     warnings: list[str]
@@ -43,9 +43,9 @@ def folds_of(units: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return (rng.permutation(units.max(initial=-1) + 1) % FOLDS)[units]
 
 
-def assignment_of(
+def logging_policy_of(
     log: SourceData, features: Features, units: np.ndarray, folds: np.ndarray, names: Names, seed: int
-) -> Assignment:
+) -> LoggingPolicy:
     arms, n_arms, columns = log.arms, len(names.arms), list(map(repr, names.columns))
     if log.sites is not None:  # no policy sees the site, but it may well have decided the logged arm
         features, columns = features.with_category(log.sites), [*columns, diagnostics.SITE]
@@ -59,7 +59,7 @@ def assignment_of(
     fixed = given is not None and diagnostics.go_by_arm_alone(given, arms)
     disputed, cause = None, ""
     if given is not None:
-        # If all rows had the same chances, no column may foretell the arm. Not so if each was offered only some arms.
+        # If all rows had the same chances, no column may predict the arm. Not so if each was offered only some arms.
         sure = fixed and diagnostics.add_up_to_one(given, arms) and fit.evidence > _STRONG_EVIDENCE
         cause = diagnostics.imbalance(given, arms, units, features, columns, sure)
     late_column = bool(cause) and cause != diagnostics.UNEVEN_SITES
@@ -77,7 +77,7 @@ def assignment_of(
         lack = "The log has no propensities, so they" if log.propensities is None else "The propensities"
         warnings.append(f"{lack} were estimated {how}. {_ASSUMPTION}")
     propensities, untried = _chances_and_holes(given, arms, fit if estimated else None, n_arms)
-    return Assignment(propensities, untried, warnings, features, estimated and given is None, disputed, late_column)
+    return LoggingPolicy(propensities, untried, warnings, features, estimated and given is None, disputed, late_column)
 
 
 def _usable(

@@ -1,1 +1,41 @@
-"""Users' tables. `formats` turns bytes into a Table, and `columns` a Table into contexts, arms and rewards."""
+"""Users' tables, in and out. The lab uses only the names below.
+
+`formats` goes between bytes and a Table, and `columns` between a Table and contexts, arms and rewards.
+"""
+
+from typing import TYPE_CHECKING
+
+from tl_bandit_envs import lazy
+
+if TYPE_CHECKING:
+    from tl_bandit_envs.tables.columns.encoder import MISSING_POLICIES, Encoder
+    from tl_bandit_envs.tables.columns.user_column import UserColumn
+    from tl_bandit_envs.tables.formats.frames import as_frame
+    from tl_bandit_envs.tables.formats.text import to_utf8
+    from tl_bandit_envs.tables.formats.writing import table_bytes, table_format, write_csv
+    from tl_bandit_envs.tables.later_table import LaterTable
+
+__all__ = [
+    "MISSING_POLICIES",
+    "Encoder",
+    "LaterTable",
+    "UserColumn",
+    "as_frame",
+    "table_bytes",
+    "table_format",
+    "to_utf8",
+    "write_csv",
+]
+
+HOMES = {
+    "Encoder": "tl_bandit_envs.tables.columns.encoder",
+    "MISSING_POLICIES": "tl_bandit_envs.tables.columns.encoder",
+    "UserColumn": "tl_bandit_envs.tables.columns.user_column",
+    "LaterTable": "tl_bandit_envs.tables.later_table",
+    "as_frame": "tl_bandit_envs.tables.formats.frames",
+    "to_utf8": "tl_bandit_envs.tables.formats.text",
+    "table_bytes": "tl_bandit_envs.tables.formats.writing",
+    "table_format": "tl_bandit_envs.tables.formats.writing",
+    "write_csv": "tl_bandit_envs.tables.formats.writing",
+}
+__getattr__, __dir__ = lazy.exports(__name__, HOMES)

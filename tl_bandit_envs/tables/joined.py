@@ -48,7 +48,7 @@ class JoinedTable(Table):
         return "; ".join(places)
 
     def _shared_out(self, rows: np.ndarray) -> Iterator[tuple[Table, np.ndarray]]:
-        """Each part, with its stretch of a mask."""
+        """Each part, with its segment of a mask."""
         ends = np.cumsum([len(part) for part in self.parts])
         return zip(self.parts, np.split(rows, ends[:-1]), strict=True)
 

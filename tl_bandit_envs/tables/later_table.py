@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from tl_bandit_envs.tables import cells
-from tl_bandit_envs.tables.columns.decoding import filled_rows, user_columns
 from tl_bandit_envs.tables.columns.encoder import FOR_LATER_GAPS, Encoder, refuse_missing
 
 if TYPE_CHECKING:
@@ -50,7 +49,7 @@ class LaterTable:
         categories = [encoder.columns[axis] for axis in encoder.categories]
         request = Request([*numbers, *names], [*categories, *names], column_list("columns", columns) or None, **options)
         if contexts:
-            request = request._replace(contexts=encoder.columns, sparse=encoder._sparse_columns())
+            request = request._replace(contexts=encoder.columns, sparse=encoder.sparse_columns())
         return cls(encoder, read_table(data, request))
 
     @property
@@ -92,24 +91,24 @@ class LaterTable:
         return any(cells.SURELY_TOTAL.fullmatch(str(cell).strip()) for cell in self.table.verbatim.loc[place])
 
     def contexts(self) -> np.ndarray:
-        return self.encoder._encode(self.table)
+        return self.encoder.encode_table(self.table)
 
     def values(self) -> np.ndarray:
         """(n, dim) values, as a `UserColumn` has them. Missing cells are filled, whatever the log's policy."""
-        pairs = zip(user_columns(self.encoder), self.encoder._read(self.table), strict=True)
+        pairs = zip(self.encoder.user_columns(), self.encoder.read_columns(self.table), strict=True)
         return np.column_stack([column.filled(read) for column, read in pairs])
 
     def population(self, missing: str) -> "Population":
         """The rows that `read_log` would keep under that policy for missing values."""
-        values = self.encoder._read(self.table)
-        if missing == "refuse" and not self.encoder._fills:
+        values = self.encoder.read_columns(self.table)
+        if missing == "refuse" and not self.encoder.fills:
             columns = dict(zip(self.encoder.columns, values, strict=True))
             refuse_missing(self.table, columns, FOR_LATER_GAPS)
-        complete = ~np.isnan(sum(values)) | self.encoder._fills
+        complete = ~np.isnan(sum(values)) | self.encoder.fills
         if not complete.any():
             raise ValueError(f"{self.name} has no complete row")
-        contexts = self.encoder._place(values, np.flatnonzero(complete))
-        return Population(contexts, filled_rows(self.encoder, values, complete), complete)
+        contexts = self.encoder.place(values, np.flatnonzero(complete))
+        return Population(contexts, self.encoder.filled_rows(values, complete), complete)
 
     def labels(self, column: str) -> np.ndarray:
         """Each row's cell as tidy text, which is empty where the cell is."""
@@ -137,7 +136,7 @@ class LaterTable:
         """In the unit of the log's, and NaN where there is none. Costs are not yet negated."""
         from tl_bandit_envs.tables.columns import kinds
 
-        values = kinds.outcome(self.table, column, self.encoder._decimal, self.encoder._reward_unit).values
+        values = kinds.outcome(self.table, column, *self.encoder.reward_format).values
         kinds.refuse_errors(self.table, column)
         kinds.warn_of_dashes(self.table, column)
         if not np.isnan(values).all():

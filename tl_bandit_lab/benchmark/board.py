@@ -79,7 +79,7 @@ class Board:
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
         """All the agents, in a panel for each family."""
         from tl_bandit_lab.benchmark.board_plot import plot_board
-        from tl_bandit_lab.studies.results.plots import save_figure
+        from tl_bandit_lab.output.figures import save_figure
 
         picture = plot_board(self.summary(), self._own, self._suite.title)
         if path is not None:
@@ -88,17 +88,27 @@ class Board:
 
     def report(self, folder: str | os.PathLike[str]) -> Path:
         """Write the page, the picture, and the tables as CSV and LaTeX. Gives the page's path."""
-        from tl_bandit_lab.benchmark.board_report import write_report
+        from tl_bandit_lab.benchmark.board_report import Contents, write_report
 
-        return write_report(self, Path(folder))
+        contents = Contents(
+            self._suite,
+            {"scores": self.scores().reset_index(), "summary": self.summary(), "trials": self.trials},
+            {measure: self._table(measure) for measure in MEASURES},
+            self.table("latex"),
+            self.plot(),
+            self._summaries(),
+            self.notes,
+            self.results.record.failure_report() if self.results else "",
+        )
+        return write_report(contents, Path(folder))
 
     def __repr__(self) -> str:
         shown = [f"> {name}" if name in self._own else f"  {name}" for name in self._names]
         rows = ([name, *map(_two_places, row)] for name, row in zip(shown, self._scores.mean(axis=1), strict=True))
         table = aligned([["  agent", *self._columns], *rows])
-        return "\n\n".join([self._suite.title, table, *map(printable, [*self._standings(), *self.notes])])
+        return "\n\n".join([self._suite.title, table, *map(printable, [*self._summaries(), *self.notes])])
 
-    def _standings(self) -> list[str]:
+    def _summaries(self) -> list[str]:
         """A sentence on each of the user's agents."""
         said, ranked = [], self.scores()[OVERALL].count()
         for row in self.summary().query("family == @OVERALL and agent in @self._own").itertuples():

@@ -4,12 +4,17 @@ import base64
 import io
 from html import escape
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
+
+import pandas as pd
+from matplotlib.figure import Figure
 
 from tl_bandit_envs.files import replacing
-from tl_bandit_envs.tables.formats.writing import write_csv
-from tl_bandit_lab.studies.results.plots import save_figure
-from tl_bandit_lab.studies.results.report import html_table, write_page
+from tl_bandit_envs.tables import write_csv
+from tl_bandit_lab.benchmark.suite import Suite
+from tl_bandit_lab.output.figures import save_figure
+from tl_bandit_lab.output.html import html_table, write_page
+from tl_bandit_lab.output.text import Table
 
 _SECTIONS = {
     "score": ("Scores", "With 95% intervals. Seconds are a trial's median; all but yours are from another machine."),
@@ -22,12 +27,22 @@ _SECTIONS = {
 }
 
 
-def write_report(board: Any, folder: Path) -> Path:
+class Contents(NamedTuple):
+    suite: Suite
+    frames: dict[str, pd.DataFrame]  # each becomes a CSV file
+    tables: dict[str, Table]  # by measure
+    latex: str
+    figure: Figure
+    summaries: list[str]
+    notes: list[str]
+    failures: str
+
+
+def write_report(board: Contents, folder: Path) -> Path:
     folder.mkdir(parents=True, exist_ok=True)
-    tables = {"scores": board.scores().reset_index(), "summary": board.summary(), "trials": board.trials}
-    for name, table in tables.items():
+    for name, table in board.frames.items():
         write_csv(table.drop(columns="key", errors="ignore"), folder / f"{name}.csv")
-    figure, files = board.plot(), {"tex": f"{board.table('latex')}\n".encode()}
+    figure, files = board.figure, {"tex": f"{board.latex}\n".encode()}
     for kind in ("pdf", "png"):
         save_figure(figure, picture := io.BytesIO(), kind)
         files[kind] = picture.getvalue()
@@ -35,17 +50,17 @@ def write_report(board: Any, folder: Path) -> Path:
         with replacing(folder / f"scores.{kind}") as file:
             file.write(content)
 
-    suite, picture_text = board._suite, base64.b64encode(files["png"]).decode()
-    body = [f"<p><b>{escape(sentence)}</b></p>" for sentence in board._standings()]
+    suite, picture_text = board.suite, base64.b64encode(files["png"]).decode()
+    body = [f"<p><b>{escape(sentence)}</b></p>" for sentence in board.summaries]
     body += [f'<p class="warning">{escape(note)}</p>' for note in board.notes]
     body.append(f'<img alt="Every agent by family; the figures follow" src="data:image/png;base64,{picture_text}">')
     for measure, (heading, about) in _SECTIONS.items():
-        body += [f"<h2>{heading}</h2><p>{escape(about)}</p>", html_table(board._table(measure), 1)]
+        body += [f"<h2>{heading}</h2><p>{escape(about)}</p>", html_table(board.tables[measure], 1)]
     families = [["family", "question"], *map(list, suite.questions.items())]
     body += [
         f"<h2>The families</h2><p>{suite.trials} trials an env, from seed {suite.seed}.</p>",
         html_table(families, 2),
     ]
-    if board.results and (failures := board.results._failure_report()):
-        body.append(f'<h2 class="warning">Failures</h2><pre>{escape(failures)}</pre>')
+    if board.failures:
+        body.append(f'<h2 class="warning">Failures</h2><pre>{escape(board.failures)}</pre>')
     return write_page(folder / "report.html", suite.title, body)

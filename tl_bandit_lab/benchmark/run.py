@@ -10,8 +10,8 @@ import numpy as np
 from tl_bandit_lab.benchmark.board import Board
 from tl_bandit_lab.benchmark.stored_results import field_for, stored_trials, trials_of
 from tl_bandit_lab.benchmark.suite import NO_LOG, UNIFORM, Suite, load_suite
-from tl_bandit_lab.studies.plans.agent_specs import Entrant
-from tl_bandit_lab.studies.plans.sweeps import swept_entrants
+from tl_bandit_lab.studies.plans.agent_specs import AgentSpec
+from tl_bandit_lab.studies.plans.sweeps import swept_specs
 from tl_bandit_lab.studies.running.runner import run_plan
 
 if TYPE_CHECKING:
@@ -26,6 +26,7 @@ def benchmark(
     workers: int | None = None,
     scheduler: Any = None,
     progress: bool | None = None,
+    rerun_stale: bool = False,
 ) -> Board:
     """Rank agents against the field. Only yours are run, each with the log and without it.
 
@@ -34,23 +35,26 @@ def benchmark(
         suite: "quick" or "full", which has more trials. Choose your settings on "tuning": it has other seeds, and
             no field.
         out: a folder for the trials and the report. A run into the same folder goes on where the last one stopped.
-        workers, scheduler, progress: as for `Study.run`.
+        workers, scheduler, progress, rerun_stale: as for `Study.run`.
     """
     import pandas as pd
 
     chosen = load_suite(suite)
-    own = _named_apart(swept_entrants(agents, Path.cwd()), chosen)
+    own = _named_apart(swept_specs(agents, Path.cwd()), chosen)
     stored, results = _stored(chosen), None
     notes = [
         f'The family "{family}" is left out, also of the overall score. In the clone, run: pip install ".[{extra}]"'
         for family, extra in chosen.left_out.items()
     ]
     if own:
-        plan = chosen.plan(lambda env: [*own, Entrant(UNIFORM, UNIFORM, {})])
+        plan = chosen.plan(lambda env: [*own, AgentSpec(UNIFORM, UNIFORM, {})])
         study = None if out is None else Path(out, "study")  # apart, since a study has a report of its own
-        results = run_plan(plan, out=study, workers=workers, scheduler=scheduler, progress=progress)._warned()
+        results = run_plan(
+            plan, out=study, workers=workers, scheduler=scheduler, progress=progress, rerun_stale=rerun_stale
+        )
+        results.record.warn_of_failures()
         found = trials_of(results)
-        notes += _other_instances(found, stored) + results._caveats()[:3]
+        notes += _other_instances(found, stored) + results.record.caveats()[:3]
         stored = pd.concat([found, stored[stored["agent"] != UNIFORM]], ignore_index=True)
     elif suite == "tuning":
         raise ValueError("the tuning suite has no stored results, so name at least one agent")
@@ -60,9 +64,9 @@ def benchmark(
     return board
 
 
-def _named_apart(entrants: list[Entrant], suite: Suite) -> list[Entrant]:
+def _named_apart(specs: list[AgentSpec], suite: Suite) -> list[AgentSpec]:
     taken = {each.name for each in field_for(suite.envs[0])}
-    named = [replace(each, name=f"{each.name} (yours)") if each.name in taken else each for each in entrants]
+    named = [replace(each, name=f"{each.name} (yours)") if each.name in taken else each for each in specs]
     if any(each.name.endswith(NO_LOG) for each in named) or len({each.name for each in named}) < len(named):
         raise ValueError(f"the agents' names must differ, and none may end in {NO_LOG!r}")
     return named

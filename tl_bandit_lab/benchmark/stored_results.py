@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from tl_bandit_lab.benchmark.suite import FOLDER, NO_LOG, UNIFORM, VERSION, Env, without_log
 from tl_bandit_lab.studies.keys.configuration import series_key
-from tl_bandit_lab.studies.plans.agent_specs import Entrant
+from tl_bandit_lab.studies.plans.agent_specs import AgentSpec
 from tl_bandit_lab.studies.results.results import Results
 
 if TYPE_CHECKING:
@@ -17,13 +17,13 @@ SETTINGS, RESULTS = FOLDER / f"tuned-{VERSION}.json", FOLDER / f"results-{VERSIO
 COLUMNS = ["env", "agent", "trial", "regret", "seconds", "key"]
 
 
-def field_for(env: Env) -> list[Entrant]:
+def field_for(env: Env) -> list[AgentSpec]:
     """A tuned agent is tuned again for playing without the log, or the log would seem to be worth more than it is."""
-    field = [Entrant(maker, maker, {}) for maker in AT_DEFAULTS]
+    field = [AgentSpec(maker, maker, {}) for maker in AT_DEFAULTS]
     for maker, by_env in tuned_settings().items():
-        field.append(Entrant(f"{maker} (tuned)", maker, by_env[env.name]))
+        field.append(AgentSpec(f"{maker} (tuned)", maker, by_env[env.name]))
         if env.has_log:
-            field.append(without_log(Entrant(f"{maker} (tuned)", maker, by_env[env.name + NO_LOG])))
+            field.append(without_log(AgentSpec(f"{maker} (tuned)", maker, by_env[env.name + NO_LOG])))
     return field
 
 
@@ -43,9 +43,9 @@ def trials_of(results: Results) -> "pd.DataFrame":
     """A row for each finished trial. Its key is a hash of the env, the agent, their revisions and the seed."""
     import pandas as pd
 
-    layout, rows = results._layout, []
+    layout, rows = results.record.layout, []
     cells = {panel["name"]: panel["cells"][0] for panel in layout["panels"]}
-    for series in results._series:
+    for series in results.record.series:
         key = series_key(cells[series.panel], series.agent, layout["seed"])[:12]
         rows += [(series.panel, series.agent, t, each.regret, each.seconds, key) for t, each in series.finished.items()]
     return pd.DataFrame(rows, columns=COLUMNS)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tl_bandit_envs import checks
-from tl_bandit_lab.studies.plans.agent_specs import ORACLE, Entrant
+from tl_bandit_lab.studies.plans.agent_specs import ORACLE, AgentSpec
 from tl_bandit_lab.studies.plans.plan import Cell, Panel, Plan
 from tl_bandit_lab.studies.plans.settings import Setting, setting
 from tl_bandit_lab.studies.plans.trained_agents import Trained
@@ -39,15 +39,15 @@ class Suite(NamedTuple):
     envs: list[Env]
     left_out: dict[str, str]  # by family, the extra that it needs
 
-    def plan(self, entrants_for: Callable[[Env], Sequence[Entrant]], without_log_too: bool = True) -> Plan:
+    def plan(self, entrants_for: Callable[[Env], Sequence[AgentSpec]], without_log_too: bool = True) -> Plan:
         panels = []
         for env in self.envs:
-            entrants = list(entrants_for(env))
+            specs = list(entrants_for(env))
             if env.has_log and without_log_too:
-                names = {each.name for each in entrants}
-                denied = [without_log(each) for each in entrants if _can_be_denied(each)]
-                entrants += [each for each in denied if each.name not in names]
-            panels.append(Panel(env.name, [Cell(env.setting, entrants)], figure=env.family))
+                names = {each.name for each in specs}
+                denied = [without_log(each) for each in specs if _can_be_denied(each)]
+                specs += [each for each in denied if each.name not in names]
+            panels.append(Panel(env.name, [Cell(env.setting, specs)], figure=env.family))
         return Plan(self.title, panels, self.trials, self.seed)
 
     @property
@@ -78,10 +78,10 @@ def _data() -> dict:
     return tomllib.loads((FOLDER / f"suite-{VERSION}.toml").read_text("utf-8"))
 
 
-def _can_be_denied(entrant: Entrant) -> bool:
-    ready_made = isinstance(entrant.maker, Trained) or entrant.maker in (ORACLE, UNIFORM)
-    return not ready_made and entrant.keywords.get("use_source", True)
+def _can_be_denied(spec: AgentSpec) -> bool:
+    ready_made = isinstance(spec.maker, Trained) or spec.maker in (ORACLE, UNIFORM)
+    return not ready_made and spec.keywords.get("use_source", True)
 
 
-def without_log(entrant: Entrant) -> Entrant:
-    return replace(entrant, name=entrant.name + NO_LOG, keywords=entrant.keywords | {"use_source": False})
+def without_log(spec: AgentSpec) -> AgentSpec:
+    return replace(spec, name=spec.name + NO_LOG, keywords=spec.keywords | {"use_source": False})

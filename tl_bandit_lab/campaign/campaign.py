@@ -14,7 +14,7 @@ import numpy as np
 from agents import Decision
 from tl_bandit_envs import Log, SourceData, checks
 from tl_bandit_envs.files import replacing
-from tl_bandit_envs.tables.formats.writing import table_bytes, table_format
+from tl_bandit_envs.tables import table_bytes, table_format
 from tl_bandit_lab.campaign.expected_rewards import expectations
 from tl_bandit_lab.campaign.file import CampaignFile, changing, is_read_only
 from tl_bandit_lab.campaign.held_batches import held_batches, learnable
@@ -191,7 +191,7 @@ class Campaign:
         status = status_of(file)
         if plot is not None:
             from tl_bandit_lab.campaign.status_plot import plot_status
-            from tl_bandit_lab.studies.results.plots import save_figure
+            from tl_bandit_lab.output.figures import save_figure
 
             save_figure(plot_status(status, "reward" if file.encoder.reward_sign > 0 else "cost"), plot)
         return status

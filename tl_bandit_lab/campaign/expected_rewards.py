@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from agents import AutoTransfer
+import agents
 from agents.decisions import Budget
 
 
@@ -13,7 +13,7 @@ def expectations(
     agent: Any, contexts: np.ndarray, arms: np.ndarray, available: np.ndarray, costs: Mapping[str, float] | None
 ) -> dict[str, np.ndarray]:
     """Two columns, which are empty while it has no estimates. A gain is negative where it explores or is limited."""
-    if not isinstance(agent, AutoTransfer):
+    if not isinstance(agent, agents.AutoTransfer):
         raise ValueError(f"only AutoTransfer gives expected rewards, and this agent is a {type(agent).__name__}")
     assert agent.task.encoder is not None
     means, errors = agent.estimate(contexts)

@@ -12,7 +12,7 @@ from agents.saving import archive, storage
 from agents.saving.attachments import attachments_of, digest_of
 from tl_bandit_envs.files import locked
 from tl_bandit_lab.campaign.record import Record
-from tl_bandit_lab.campaign.replay import Teacher
+from tl_bandit_lab.campaign.replay import Replay
 
 RECORD_VERSION = 1
 _ATTACHMENT = "campaign"
@@ -33,7 +33,7 @@ class CampaignFile:
                 )
             self.record = Record.restored(stored["record"], self.task) if stored else Record.empty(self.task)
             own = {name: value for name, value in content.items() if name not in self._attachments}
-            self.teacher = Teacher(own, stored and stored["teaching"])
+            self.replay = Replay(own, stored and stored["teaching"])
         if self.task.encoder is None or self.task.arm_names is None:
             raise ValueError(
                 f"the agent in {path} was not made from a table, so it knows no columns; see `tl-bandit train`"
@@ -47,17 +47,17 @@ class CampaignFile:
 
     def agent(self, built: dict[str, Any]) -> Any:
         """`built` keeps the last agent by its digest, since a service may decide many times between two updates."""
-        digest = digest_of(self.teacher.content)
+        digest = digest_of(self.replay.content)
         if (agent := built.get(digest)) is None:
             with storage.reading(self.path):
-                agent = storage.rebuild(self.teacher.content)
+                agent = storage.rebuild(self.replay.content)
             built.clear()
             built[digest] = agent
         return agent
 
     def save(self) -> None:
-        stored = {"version": RECORD_VERSION, "record": self.record.exported(), "teaching": self.teacher.exported()}
-        archive.write(self.path, self.teacher.content | self._attachments | {_ATTACHMENT: stored})
+        stored = {"version": RECORD_VERSION, "record": self.record.exported(), "teaching": self.replay.exported()}
+        archive.write(self.path, self.replay.content | self._attachments | {_ATTACHMENT: stored})
 
 
 @contextlib.contextmanager

@@ -1,14 +1,13 @@
 """Which decision each row of a table of outcomes belongs to: by its id, by the person's key, or by its content."""
 
-import re
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from tl_bandit_envs.for_lab import LaterTable
+from tl_bandit_envs.tables import LaterTable
 from tl_bandit_lab.campaign.people import DECISION, refuse_rounded_ids
-from tl_bandit_lab.campaign.record import Batch, Record
-from tl_bandit_lab.campaign.row_matching import matching_rows, row_hashes
+from tl_bandit_lab.campaign.record import Batch, Record, normalised_key
+from tl_bandit_lab.row_hashes import matching_rows, row_hashes
 
 NONE = -1  # for a row that belongs to no decision on record
 _TELLING_ROWS, _TELLING_SHARE = 5, 0.9  # so many rows of a batch whose contexts mostly differ are no coincidence
@@ -41,7 +40,9 @@ def by_key(record: Record, table: LaterTable, column: str, batch: Batch | None) 
     codes, known = pd.factorize(own[candidates])
     found = _places(keys, known)
     if (lacking := found == NONE).any():
-        found[lacking] = _places(list(map(_respelt, keys[lacking])), list(map(_respelt, known)), only_once=True)
+        found[lacking] = _places(
+            list(map(normalised_key, keys[lacking])), list(map(normalised_key, known)), only_once=True
+        )
     matched = found != NONE
     _refuse_several_batches(keys[matched], found[matched], known, codes, record.rows["batch"][candidates])
     _refuse_cut_ids(table, column, keys[~matched], known)
@@ -70,7 +71,7 @@ def refuse_other_keys(record: Record, table: LaterTable, column: str, rows: np.n
     odd = (keys != recorded) & (keys != "") & (recorded != "")
     if not odd.any():
         return
-    odd[odd] = [_respelt(key) != _respelt(own) for key, own in zip(keys[odd], recorded[odd], strict=True)]
+    odd[odd] = [normalised_key(key) != normalised_key(own) for key, own in zip(keys[odd], recorded[odd], strict=True)]
     odd[odd] = _among(keys[odd], record.keys)
     if odd.any():
         first = odd.argmax()
@@ -82,7 +83,7 @@ def refuse_other_keys(record: Record, table: LaterTable, column: str, rows: np.n
 
 
 def _among(keys: np.ndarray, known: Any) -> np.ndarray:
-    return _places(list(map(_respelt, keys)), list(map(_respelt, set(known)))) != NONE
+    return _places(list(map(normalised_key, keys)), list(map(normalised_key, set(known)))) != NONE
 
 
 def _refuse_several_batches(
@@ -93,7 +94,7 @@ def _refuse_several_batches(
 
     if not np.ptp(batches):
         return
-    person = pd.factorize(np.array(list(map(_respelt, known)), object))[0]
+    person = pd.factorize(np.array(list(map(normalised_key, known)), object))[0]
     in_several = pd.Series(batches).groupby(person[codes]).nunique().to_numpy()[person[found]] > 1
     if in_several.any():
         numbers = np.unique(batches[person[codes] == person[found[in_several.argmax()]]])
@@ -152,8 +153,3 @@ def _places(wanted: Any, among: Any, only_once: bool = False) -> np.ndarray:
     if len(kept) < len(index):
         index = index[kept]
     return np.append(kept, NONE)[index.get_indexer(pd.Index(wanted, dtype=object))]
-
-
-def _respelt(key: str) -> str:
-    """Programs change the case of an e-mail address, and drop a number's leading zeros or plus sign."""
-    return re.sub(r"^\+?0*(?=\d+$)", "", key.casefold())

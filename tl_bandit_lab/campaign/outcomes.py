@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tl_bandit_envs.for_lab import LaterTable
+from tl_bandit_envs.tables import LaterTable
 from tl_bandit_lab.campaign import joining, unrecorded
 from tl_bandit_lab.campaign.file import CampaignFile
 from tl_bandit_lab.campaign.joining import NONE
@@ -132,7 +132,7 @@ class OutcomeReader:
             unknown &= ~blank
             self._refuse_altered_ids(table, ids, unknown)
         if unknown.any():
-            rows[unknown] = self._strangers(table, ids, unknown)
+            rows[unknown] = self._unrecorded(table, ids, unknown)
         return rows
 
     def _refuse_altered_ids(self, table: LaterTable, ids: np.ndarray, unknown: np.ndarray) -> None:
@@ -147,7 +147,7 @@ class OutcomeReader:
             found = f"{ids[altered.argmax()]!r} at {table.where(altered)} of {table.name}"
             raise ValueError(f"{found} is not the id of a decision. Was it altered?")
 
-    def _strangers(self, table: LaterTable, ids: np.ndarray, unknown: np.ndarray) -> np.ndarray:
+    def _unrecorded(self, table: LaterTable, ids: np.ndarray, unknown: np.ndarray) -> np.ndarray:
         """The record's row for each of the table's unknown ones."""
         cause = f"{table.name} has no {DECISION!r}, and no key= is given"
         if ids.any():
@@ -172,7 +172,7 @@ class OutcomeReader:
             return rows
         labels = Path(table.name).name, len(self._file.arm_names), arm_column
         rows[usable] = unrecorded.enter(self._record, outcomes, _probabilities(whole.only(usable)), ids[usable], labels)
-        self._file.teacher.settle(rows[usable][old])
+        self._file.replay.settle(rows[usable][old])
         self._notes.append(f"{len(outcomes):,} rows were not on record, so their contexts and arms are the table's.")
         if not ids.any():
             self._notes.append(f"With no {DECISION}, rows that you give again in another table may count twice.")

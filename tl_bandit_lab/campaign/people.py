@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from agents import Decision
-from tl_bandit_envs.for_lab import LaterTable
+from tl_bandit_envs.tables import LaterTable
 
 if TYPE_CHECKING:
     import pandas as pd

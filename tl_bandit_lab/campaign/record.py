@@ -1,6 +1,7 @@
 """The record: every decision in the order made, with its reward once that has come."""
 
 import datetime
+import re
 import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -43,7 +44,7 @@ class Change(NamedTuple):
     rows: np.ndarray
     given: np.ndarray  # as they were before
     rewards: np.ndarray
-    added: tuple[int, int]  # the stretch of rows that it brought to the record
+    added: tuple[int, int]  # the segment of rows that it brought to the record
     cells: str = ""  # a digest of all its cells, unless it was long and replaced earlier rewards
 
 
@@ -90,7 +91,7 @@ class Record:
         """A number for each of those rows' people, or None if none has a key. A row with no key stands alone."""
         import pandas as pd
 
-        keys = np.array([self.keys[row].casefold().lstrip("0") or self.keys[row] for row in rows.tolist()], object)
+        keys = np.array([normalised_key(self.keys[row]) for row in rows.tolist()], object)
         if not any(keys):
             return None
         return np.where(keys == "", len(keys) + np.arange(len(keys)), pd.factorize(keys)[0])
@@ -166,3 +167,8 @@ def _packed(texts: list[str]) -> np.ndarray:
 
 def _unpacked(packed: np.ndarray) -> list[str]:
     return packed.tobytes().decode(errors="surrogatepass").split("\n")[:-1]
+
+
+def normalised_key(key: str) -> str:
+    """Programs change the case of an e-mail address, and drop a number's leading zeros or plus sign."""
+    return re.sub(r"^\+?0*(?=\d+$)", "", key.casefold())

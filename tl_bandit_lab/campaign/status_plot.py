@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from tl_bandit_envs.for_lab import COLOURS
+from tl_bandit_envs.rendering import COLOURS
 
 _MOST_ARMS = 6
 

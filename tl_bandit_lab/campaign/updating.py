@@ -11,7 +11,7 @@ from tl_bandit_lab.campaign.outcomes import Outcomes
 from tl_bandit_lab.campaign.record import Change
 from tl_bandit_lab.campaign.reward_scale import Rewards, check_scale
 from tl_bandit_lab.campaign.rewards import Entry
-from tl_bandit_lab.campaign.wording import counted
+from tl_bandit_lab.output.text import counted
 
 _MANY_OVERRIDES = 0.3  # of the decisions that a table changes
 _TELLING_BUYERS = 10  # so many are not the same in two batches by chance
@@ -41,11 +41,11 @@ class Updated:
 
 
 class Updating:
-    """One change. It is made before the record is touched, so that it knows what the agent has been taught."""
+    """One change. It is made before the record is touched, so that it knows what the agent has learnt."""
 
     def __init__(self, file: CampaignFile) -> None:
         self._file, self._record, self._length = file, file.record, len(file.record)
-        file.teacher.catch_up(self._record, learnable(self._record, self._held()))
+        file.replay.catch_up(self._record, learnable(self._record, self._held()))
 
     def enter(self, entry: Entry, found: Outcomes, new_scale: bool) -> Updated:
         rows, source = self._record.rows, "the reward for the rest" if found.table is None else found.table.name
@@ -75,7 +75,7 @@ class Updating:
         if len(replaced):
             verb = "Added to" if entry.added else "Replaced"
             said.append(f"{verb} {counted(len(replaced), 'earlier reward')}{self._in_batches(replaced)}.")
-        return self._teach(Updated(len(new), len(replaced), 0, [], said + self._of_overrides(moved, changed) + notes))
+        return self._replay(Updated(len(new), len(replaced), 0, [], said + self._of_overrides(moved, changed) + notes))
 
     def _in_batches(self, rows: np.ndarray) -> str:
         numbers, counts = np.unique(self._record.rows["batch"][rows], return_counts=True)
@@ -110,14 +110,14 @@ class Updating:
         removed, restored = int(np.sum(~had & ~np.isnan(has))), int(np.sum(had & (last.rewards != has)))
         self._warn_of_settled(last.rows)
         record.take_back()
-        self._file.teacher.forget_rows(*last.added)
+        self._file.replay.forget_rows(*last.added)
         said = f"Undid the last update ({last.source}). Rewards removed: {removed:,}. Put back as before: {restored:,}."
-        return self._teach(Updated(-removed, restored, 0, [], [said]))
+        return self._replay(Updated(-removed, restored, 0, [], [said]))
 
     def add_arm(self, name: str) -> list[str]:
         """Gives all the arms' names."""
         names = self._file.task.with_arm(name).arm_names or []
-        self._file.teacher.teach(self._record, learnable(self._record, self._held()), names)
+        self._file.replay.run(self._record, learnable(self._record, self._held()), names)
         return names
 
     def _held(self) -> dict[int, Held]:
@@ -152,17 +152,17 @@ class Updating:
                 return
 
     def _warn_of_settled(self, changed: np.ndarray) -> None:
-        if settled := np.count_nonzero(np.isin(changed, self._file.teacher.settled)):
+        if settled := np.count_nonzero(np.isin(changed, self._file.replay.settled)):
             warnings.warn(
                 f"the agent learnt {settled:,} of these decisions before there was a record, or before it was last "
                 "changed in Python. The record is mended, but the agent cannot learn them anew",
                 stacklevel=4,
             )
 
-    def _teach(self, done: Updated) -> Updated:
-        record, teacher, held = self._record, self._file.teacher, self._held()
-        known_changes = teacher.content["state"].get("changes", [])
-        teacher.teach(record, learnable(record, held), self._file.arm_names)
+    def _replay(self, done: Updated) -> Updated:
+        record, replay, held = self._record, self._file.replay, self._held()
+        known_changes = replay.content["state"].get("changes", [])
+        replay.run(record, learnable(record, held), self._file.arm_names)
         waits, notes = np.isnan(record.rows["reward"]), list(done.notes)
         for number, (kind, failure, unrecorded) in held.items():
             if unrecorded:
@@ -180,6 +180,6 @@ class Updating:
                 )
         if waits.any():
             notes.append(f"In all, no reward has come yet for {counted(int(waits.sum()), 'decision')}.")
-        for change in teacher.content["state"].get("changes", [])[len(known_changes) :]:
+        for change in replay.content["state"].get("changes", [])[len(known_changes) :]:
             notes.append(f"The rewards seem to have changed after {change:,} outcomes. Older rows may now count less.")
         return replace(done, waiting=int(waits.sum()), held=list(held), notes=notes)

@@ -4,6 +4,7 @@ import argparse
 import gc
 import io
 import sys
+import traceback
 import warnings
 from collections.abc import Sequence
 from importlib.metadata import version
@@ -23,6 +24,7 @@ from tl_bandit_lab.cli import (
     run,
 )
 from tl_bandit_lab.cli.log_options import with_flags
+from tl_bandit_lab.studies.user_code.errors import is_our_bug, is_refusal
 
 _COMMANDS = (compare, benchmark, run, inspection, evaluate, explain, campaign, listing, check, course, grade)
 
@@ -42,7 +44,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Exit status: 0 on success, 1 if an agent failed, 2 for bad input, 130 if interrupted."""
+    """Gives the exit status, as listed in docs/reference.md."""
     if arguments is None:  # the process is ours
         gc.freeze()  # or Python spends half a second at exit, searching the libraries for garbage
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -51,9 +53,20 @@ def main(arguments: Sequence[str] | None = None) -> int:
     warnings.formatwarning = lambda message, *_, **__: f"tl-bandit: warning: {with_flags(str(message))}\n"
     try:
         return int(options.run(options))
-    except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
-        print("tl-bandit: error:", " ".join(str(error).split()) or type(error).__name__, file=sys.stderr)
-        return 2
+    except Exception as error:
+        return _report(error)
     except KeyboardInterrupt:
         print("\ntl-bandit: interrupted", file=sys.stderr)
         return 130
+
+
+def _report(error: Exception) -> int:
+    if is_refusal(error):
+        print("tl-bandit: error:", " ".join(str(error).split()) or type(error).__name__, file=sys.stderr)
+        return 2
+    traceback.print_exception(error)
+    if not is_our_bug(error):
+        print("tl-bandit: your code failed, as shown above.", file=sys.stderr)
+        return 1
+    print("tl-bandit: this is a bug in tl-bandit. Please report it, with the lines above.", file=sys.stderr)
+    return 70  # EX_SOFTWARE

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from tl_bandit_lab.benchmark.run import benchmark
-from tl_bandit_lab.cli.common import add_command, add_workers, agents_from
+from tl_bandit_lab.cli.common import add_command, add_stored_run_options, agents_from, stored_run_options
 
 _EXAMPLES = """mine.py:MyAgent --suite quick --out board
 mine.py:MyAgent bonus=0.5 name=careful mine.py:MyAgent bonus=2 name=bold --suite tuning --out tuning"""
@@ -18,20 +18,18 @@ def add_parser(commands: Any) -> None:
     add("agents", nargs="*", metavar="AGENT", help="an id or file.py:Class, then any KEY=VALUE; none shows the field")
     add("--suite", choices=("quick", "full", "tuning"), default="quick", help="tuning has other seeds (default: quick)")
     add("--out", type=Path, metavar="DIR", help="for the trials and report (default: board, if you name an agent)")
-    add_workers(parser)
-    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster, not on the local cores")
+    add_stored_run_options(parser)
     parser.set_defaults(run=run)
 
 
 def run(options: argparse.Namespace) -> int:
-    running = {"workers": options.workers, "scheduler": options.scheduler, "progress": True}
     out = options.out or (Path("board") if options.agents else None)  # a look at the field replaces no report
     try:
-        board = benchmark(agents_from(options.agents), options.suite, out, **running)
+        board = benchmark(agents_from(options.agents), options.suite, out, **stored_run_options(options))
     except KeyboardInterrupt:
         print(f"\nFinished trials are stored in {out}. The same command goes on from there.", file=sys.stderr)
         raise
     print(board)
     if out:
         print(f"\nReport: {out / 'report.html'}")
-    return 1 if board.results and board.results._failure_report() else 0
+    return 1 if board.results and board.results.record.failure_report() else 0

@@ -27,6 +27,22 @@ def add_workers(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--workers", type=int, metavar="N", help="processes to use (default: one a core)")
 
 
+def add_stored_run_options(parser: argparse.ArgumentParser) -> None:
+    add_workers(parser)
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster, not on the local cores")
+    about = "also run again the stored trials for which tl-bandit's own code has since changed"
+    parser.add_argument("--rerun-stale", action="store_true", help=about)
+
+
+def stored_run_options(options: argparse.Namespace) -> dict[str, Any]:
+    return {
+        "workers": options.workers,
+        "scheduler": options.scheduler,
+        "rerun_stale": options.rerun_stale,
+        "progress": True,
+    }
+
+
 def add_price_option(parser: argparse.ArgumentParser) -> None:
     about = "what that arm costs each time, in the rewards' unit; may repeat"
     parser.add_argument("--price", action="append", default=[], metavar="ARM=AMOUNT", help=about)
@@ -86,7 +102,7 @@ def check_plot_path(path: Path) -> None:
 
 
 def exit_status(results: Results) -> int:
-    report = results._failure_report()
+    report = results.record.failure_report()
     if report:
         print(f"\n{report}", file=sys.stderr)
     return 1 if report else 0

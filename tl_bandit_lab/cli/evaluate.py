@@ -38,18 +38,18 @@ def add_parser(commands: Any) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    from tl_bandit_lab.offpolicy.cross_fit import evidence_for
+    from tl_bandit_lab.offpolicy.cross_fit import cross_fit_for
     from tl_bandit_lab.offpolicy.evaluation_plot import plot_values
-    from tl_bandit_lab.offpolicy.policies import Plan
+    from tl_bandit_lab.offpolicy.policies import TargetPolicy
     from tl_bandit_lab.offpolicy.verdict import reach_verdict
-    from tl_bandit_lab.studies.results.plots import save_figure
+    from tl_bandit_lab.output.figures import save_figure
 
     check_plot_path(options.plot)
     seed, (log, target, proposals, notes) = checks.integer("seed", options.seed, 0), _inputs(options)
     task = log.task(len(log.source))
-    evidence = evidence_for(task, target, seed)
-    verdict = reach_verdict(task, evidence)
-    proposed = None if proposals is None else judge(Plan(np.eye(task.n_arms)[proposals], []), evidence)
+    fit = cross_fit_for(task, target, seed)
+    verdict = reach_verdict(task, fit)
+    proposed = None if proposals is None else judge(TargetPolicy(np.eye(task.n_arms)[proposals], []), fit)
     reward = options.reward or "reward"
     if log.encoder.reward_sign < 0:
         reward = f"minus {options.reward or 'cost'}"
@@ -58,7 +58,7 @@ def run(options: argparse.Namespace) -> int:
     save_figure(plot_values(verdict, reward, proposed), options.plot)
     facts = {
         "rows": len(log.source),
-        "units": int(evidence.units.max()) + 1,
+        "units": int(fit.units.max()) + 1,
         "dropped": log.dropped,
         "notes": notes,
         "target_rows": None if target is None else len(target),

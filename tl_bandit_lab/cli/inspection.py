@@ -78,7 +78,7 @@ def _sites(log: Log) -> dict[str, Any]:
 
 def _coverage(log: Log, options: argparse.Namespace) -> dict[str, Any]:
     from tl_bandit_lab.offpolicy.coverage_plot import plot_coverage
-    from tl_bandit_lab.studies.results.plots import save_figure
+    from tl_bandit_lab.output.figures import save_figure
 
     target, _, notes = target_from(options, log)
     coverage = estimate_coverage(log.source.contexts, target)

@@ -10,8 +10,10 @@ import numpy as np
 
 from agents.saving import archive
 from tl_bandit_envs import Log, read_log
-from tl_bandit_envs.for_lab import MISSING_POLICIES, LaterTable, read_log_with_arms
+from tl_bandit_envs.log import read_log_with_arms
+from tl_bandit_envs.tables import MISSING_POLICIES, LaterTable
 from tl_bandit_lab.campaign.campaign import Campaign
+from tl_bandit_lab.studies.user_code.errors import is_refusal
 
 _FILE_OPTIONS = ("decimal", "encoding", "sheet", "dayfirst", "columns")
 _LOG_OPTIONS = (
@@ -146,6 +148,8 @@ def with_flags_in_errors(command: Command) -> Command:
         try:
             return command(options)
         except ValueError as error:
+            if not is_refusal(error):
+                raise
             raise ValueError(with_flags(str(error))) from None
 
     return run

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from tl_bandit_lab.cli.common import add_command, add_workers, exit_status
+from tl_bandit_lab.cli.common import add_command, add_stored_run_options, exit_status, stored_run_options
 from tl_bandit_lab.output.text import aligned
 from tl_bandit_lab.paper.reproduction import CONSTANTS_TRIALS, constants_plan, paper_plan
 from tl_bandit_lab.studies.plans.plan import Plan
@@ -19,7 +19,7 @@ def add_parser(commands: Any) -> None:
     parser = add_command(commands, "run", "run a study file, or the part of it that is still missing", examples)
     parser.add_argument("study", type=Path, metavar="STUDY", help="a TOML file; see docs/studies.md")
     _add_options(parser, trials="the file's")
-    parser.set_defaults(run=lambda options: _run(Study.from_file(options.study, trials=options.trials)._plan, options))
+    parser.set_defaults(run=lambda options: _run(Study.from_file(options.study, trials=options.trials).plan, options))
 
     examples = "--out paper\n--out paper --trials 10"
     parser = add_command(commands, "reproduce", "run the paper's experiments and judge its claims", examples)
@@ -43,13 +43,12 @@ def _add_options(parser: argparse.ArgumentParser, trials: str) -> None:
         "--out", type=Path, default=Path("results"), metavar="DIR", help="for the results and report (default: results)"
     )
     parser.add_argument("--trials", type=int, metavar="N", help=f"trials a setting (default: {trials})")
-    add_workers(parser)
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster, not on the local cores")
+    add_stored_run_options(parser)
 
 
 def _run(plan: Plan, options: argparse.Namespace) -> int:
     try:
-        results = run_plan(plan, out=options.out, workers=options.workers, scheduler=options.scheduler, progress=True)
+        results = run_plan(plan, out=options.out, **stored_run_options(options))
     except KeyboardInterrupt:
         print(f"\nFinished trials are stored in {options.out}. The same command goes on from there.", file=sys.stderr)
         raise
@@ -57,12 +56,12 @@ def _run(plan: Plan, options: argparse.Namespace) -> int:
 
 
 def _report(results: Results, folder: Path) -> int:
-    if not results._layout["paper"]:
+    if not results.record.layout["paper"]:
         print(results, end="\n\n")
     print(f"Report: {results.report(folder)}")
-    if missing := results._missing():
+    if missing := results.record.missing():
         print(f"{missing:,} trials have not run yet.")
-    for section in results._sections():
+    for section in results.record.sections():
         wordy = {"criterion", "weakest comparison"}  # the report has them
         table = [
             [cell for cell, name in zip(row, section.table[0], strict=True) if name not in wordy]

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from tl_bandit_envs import checks
-from tl_bandit_envs.for_lab import BANDIT_ENV
+from tl_bandit_envs.problems.base import BANDIT_ENV
 from tl_bandit_lab.course.checks import CHECKS
 from tl_bandit_lab.course.checks.instructors import own_check
 from tl_bandit_lab.course.checks.scripted_problems import Bench, Constants
-from tl_bandit_lab.studies.plans.agent_specs import Entrant, entrant
+from tl_bandit_lab.studies.plans.agent_specs import AgentSpec, agent_spec
 from tl_bandit_lab.studies.plans.settings import DEFAULT_ENV, Setting, setting
 from tl_bandit_lab.studies.plans.toml_files import reading_toml
 
@@ -38,8 +38,8 @@ class Part:
     name: str
     points: float
     setting: Setting
-    reference: Entrant
-    baseline: Entrant
+    reference: AgentSpec
+    baseline: AgentSpec
     zero_at: float
     full_at: float
     advice: str
@@ -120,7 +120,9 @@ def _part(given: dict[str, Any], folder: Path, constants: dict[str, float]) -> P
     chosen = setting(env.pop("id", DEFAULT_ENV), env, folder)
     if chosen.problem.entry_point != BANDIT_ENV:
         raise ValueError(f"marks come from regret, which {chosen.name} does not have")
-    reference, baseline = (_with_constants(entrant(keys[key], folder), constants) for key in ("reference", "baseline"))
+    reference, baseline = (
+        _with_constants(agent_spec(keys[key], folder), constants) for key in ("reference", "baseline")
+    )
     for agent in (reference, baseline):
         agent.check(chosen.outline().task)
     zero_at = checks.number("zero_at", keys["zero_at"])
@@ -129,7 +131,7 @@ def _part(given: dict[str, Any], folder: Path, constants: dict[str, float]) -> P
     return Part(str(keys["name"]), points, chosen, reference, baseline, zero_at, full_at, str(keys["advice"]).strip())
 
 
-def _with_constants(agent: Entrant, constants: dict[str, float]) -> Entrant:
+def _with_constants(agent: AgentSpec, constants: dict[str, float]) -> AgentSpec:
     """Our elimination agents follow the handout's constants, unless they are given their own."""
     if agent.maker not in _ELIMINATION_AGENTS:
         return agent

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from tl_bandit_envs.files import replacing
-from tl_bandit_envs.for_lab import to_utf8
+from tl_bandit_envs.tables import to_utf8
 from tl_bandit_lab.course.assignment import Check, assignment_file, load_assignment
 from tl_bandit_lab.course.checks import NETWORK_CHECKS
 from tl_bandit_lab.course.materials import EXAMPLES

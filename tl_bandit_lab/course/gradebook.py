@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from tl_bandit_envs.files import replacing
-from tl_bandit_envs.tables.formats.writing import write_csv
+from tl_bandit_envs.tables import write_csv
 from tl_bandit_lab.course.marking import Grade
 from tl_bandit_lab.course.uploads import listing
 

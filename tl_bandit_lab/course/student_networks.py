@@ -32,9 +32,10 @@ def erase_networks() -> dict[str, Any]:
 
 def _gradient_steps(weights: Any) -> int:
     """PyTorch counts the writes to a tensor, and an optimiser makes one a step."""
+    writes = weights._version  # noqa: SLF001  (it has no public name)
     if weights.grad is None:
-        return max(weights._version - _WRITES_WHEN_BUILT, 0)
-    return max(weights._version - 1, 1)
+        return max(writes - _WRITES_WHEN_BUILT, 0)
+    return max(writes - 1, 1)
 
 
 def _replay_buffer(model: Any) -> dict[str, Any]:

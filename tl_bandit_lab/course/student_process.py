@@ -18,7 +18,7 @@ from agents.registry import id_of
 from tl_bandit_envs import checks
 from tl_bandit_lab.course.pruning import pruned
 from tl_bandit_lab.course.student_networks import erase_networks
-from tl_bandit_lab.studies.plans.agent_specs import Entrant
+from tl_bandit_lab.studies.plans.agent_specs import AgentSpec
 
 CLASS_NAME = "StudentAgent"
 _MAX_MESSAGE = 3_000
@@ -27,7 +27,7 @@ _MAX_MESSAGE = 3_000
 def serve(path: Path, home: Path, requests: IO[bytes], replies: IO[bytes]) -> None:
     stage, rounds = "while its file was being read", 0
     try:
-        maker = Entrant(path.stem, _agent_class(_load(path, home)), {})
+        maker = AgentSpec(path.stem, _agent_class(_load(path, home)), {})
         _report_borrowing(path, replies)
         while requests.peek(1):  # type: ignore[attr-defined]
             verb, *arguments = pickle.load(requests)

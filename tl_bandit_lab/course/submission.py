@@ -13,6 +13,7 @@ from typing import Any, Self
 
 import psutil
 
+from agents.protocols import Context
 from tl_bandit_envs import Task
 from tl_bandit_lab.course.uploads import Staged
 
@@ -78,12 +79,12 @@ class Submission:
         self._begun = True
         self._ask("begin", task, seed)
 
-    def act(self, context: Any) -> int:
+    def act(self, context: Context) -> int:
         if not self._begun:
             raise RuntimeError("call begin(task) before act")
         return self._ask("act", context)
 
-    def update(self, context: Any, arm: int, reward: float) -> None:
+    def update(self, context: Context, arm: int, reward: float) -> None:
         with contextlib.suppress(OSError):  # if the process is gone, the next answer says why
             self._process.stdin.write(pickle.dumps(("update", context, arm, reward)))
 

@@ -11,7 +11,7 @@ from importlib.util import decode_source
 from pathlib import Path
 from typing import NamedTuple
 
-from tl_bandit_envs.for_lab import to_utf8
+from tl_bandit_envs.tables import to_utf8
 from tl_bandit_lab.course import archives
 from tl_bandit_lab.course.materials import is_starter
 

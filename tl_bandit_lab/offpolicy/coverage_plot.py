@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from tl_bandit_envs.for_lab import COLOURS, ticks
+from tl_bandit_envs.rendering import COLOURS
 from tl_bandit_lab.offpolicy.coverage import THIN, Coverage
 
 _SHOWN = 3_000
@@ -30,7 +30,10 @@ def plot_coverage(source: np.ndarray, target: np.ndarray, coverage: Coverage, en
         axes.scatter(places[:, 0], heights, label=label, linewidths=0.9, **style)  # type: ignore[arg-type]
     axes.set(yticks=[], ylabel="random spread")
     for axis, column in zip((axes.xaxis, axes.yaxis), shown, strict=False):
-        axis.set_ticks(*ticks(encoder, column, np.concatenate([source[:_SHOWN], sample])[:, column]), parse_math=False)
+        axis.set_ticks(
+            *encoder.user_columns()[column].ticks(np.concatenate([source[:_SHOWN], sample])[:, column]),
+            parse_math=False,
+        )
         stretched = ", spaced mostly by rank" * (column not in encoder.categories)
         axis.set_label_text(encoder.columns[column] + stretched, parse_math=False)
     axes.set_title(

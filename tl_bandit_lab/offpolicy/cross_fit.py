@@ -12,7 +12,7 @@ import sklearn
 from agents.compiled.threads import one_thread
 from tl_bandit_envs import SourceData, Task
 from tl_bandit_envs.propensity.features import Features
-from tl_bandit_envs.propensity.logging_policy import FOLDS, Names, assignment_of, folds_of
+from tl_bandit_envs.propensity.logging_policy import FOLDS, Names, folds_of, logging_policy_of
 from tl_bandit_lab.offpolicy.density_ratio import shift_of
 from tl_bandit_lab.offpolicy.duplicate_rows import units_by_repeats
 from tl_bandit_lab.offpolicy.reward_model import cross_fit_rewards
@@ -20,10 +20,10 @@ from tl_bandit_lab.offpolicy.reward_model import cross_fit_rewards
 LEAST_ROWS = 12  # and as many units
 MAX_CELLS = 100_000_000  # rows × arms
 _THREADED_FROM = 50_000  # rows; with fewer, threads cost more than they save
-_latest: dict[str, "Evidence"] = {}  # people judge several policies in a row
+_latest: dict[str, "CrossFit"] = {}  # people judge several policies in a row
 
 
-class Evidence:
+class CrossFit:
     """Arrays over rows hold the log's n rows first, and then the target's, if there is one."""
 
     def __init__(self, task: Task, target: np.ndarray | None, seed: int, fingerprint: str) -> None:
@@ -43,39 +43,39 @@ class Evidence:
         self._features = Features.of(points, levels)
         with self._fitting():
             logged, folds = self._features.at(slice(self.n)), self.folds[: self.n]
-            self.assignment = assignment_of(source, logged, self.units, folds, names_of(task), self.seed)
+            self.logging_policy = logging_policy_of(source, logged, self.units, folds, names_of(task), self.seed)
             # A target is at none of the sites, and at no place in the file.
-            known = self.assignment.features if target is None else self._features
-            self.foretold = cross_fit_rewards(known, self.folds, self.arms, self.rewards, self.n_arms, self.seed)
+            known = self.logging_policy.features if target is None else self._features
+            self.predicted = cross_fit_rewards(known, self.folds, self.arms, self.rewards, self.n_arms, self.seed)
             self.shift = None if target is None else shift_of(self._features, self.folds, self.n, levels, self.seed)
-        self.warnings += self.assignment.warnings
-        if self.assignment.disputed is not None:
+        self.warnings += self.logging_policy.warnings
+        if self.logging_policy.disputed is not None:
             self.warnings.append("The interval allows for both readings.")
         self.ratios = np.ones(self.n) if self.shift is None else self.shift.ratios
-        self.residuals = self.rewards - self.foretold[np.arange(self.n), self.arms]
+        self.residuals = self.rewards - self.predicted[np.arange(self.n), self.arms]
 
-    def among(self, rows: np.ndarray) -> "Evidence":
+    def among(self, rows: np.ndarray) -> "CrossFit":
         """Some of the log's rows, with the models as they are. There must be no target."""
-        part, own = copy.copy(self), self.assignment
-        for name in ("arms", "rewards", "contexts", "units", "folds", "foretold", "ratios", "residuals"):
+        part, own = copy.copy(self), self.logging_policy
+        for name in ("arms", "rewards", "contexts", "units", "folds", "predicted", "ratios", "residuals"):
             setattr(part, name, getattr(self, name)[rows])
         part.n, part.fingerprint = len(rows), self.fingerprint + hashlib.sha256(rows.tobytes()).hexdigest()
         part.sites = None if self.sites is None else self.sites[rows]
         disputed = None if own.disputed is None else own.disputed[rows]
-        part.assignment = own._replace(
+        part.logging_policy = own._replace(
             propensities=own.propensities[rows], untried=own.untried[rows], disputed=disputed
         )
         return part
 
-    def after(self, prices: np.ndarray) -> "Evidence":
+    def after(self, prices: np.ndarray) -> "CrossFit":
         """With each arm's price taken off its rewards."""
         net = copy.copy(self)
-        net.rewards, net.foretold = self.rewards - prices[self.arms], self.foretold - prices
+        net.rewards, net.predicted = self.rewards - prices[self.arms], self.predicted - prices
         net.fingerprint += repr(prices.tolist())
         return net
 
     @functools.cached_property
-    def foretold_as_logged(self) -> np.ndarray:
+    def predicted_as_logged(self) -> np.ndarray:
         """Each row's reward under the logging policy."""
         if self.shift is None:
             return np.full(self.n, self.rewards.mean())
@@ -132,7 +132,7 @@ def _fingerprint(task: Task, target: np.ndarray | None, seed: int) -> str:
     return digest.hexdigest()
 
 
-def evidence_for(task: Task, target: np.ndarray | None, seed: int) -> Evidence:
+def cross_fit_for(task: Task, target: np.ndarray | None, seed: int) -> CrossFit:
     n = len(task.source)
     if n < LEAST_ROWS:
         raise ValueError(f"the log has {n} rows, and evaluating a policy needs at least {LEAST_ROWS}")
@@ -141,7 +141,7 @@ def evidence_for(task: Task, target: np.ndarray | None, seed: int) -> Evidence:
     if (cells := (n + (0 if target is None else len(target))) * task.n_arms) > MAX_CELLS:
         raise ValueError(f"rows × arms comes to {cells:,}, and the limit is {MAX_CELLS:,}; evaluate on a random sample")
     key = _fingerprint(task, target, seed)
-    if (evidence := _latest.get(key)) is None:
+    if (fit := _latest.get(key)) is None:
         _latest.clear()
-        evidence = _latest[key] = Evidence(task, target, seed, key)
-    return evidence
+        fit = _latest[key] = CrossFit(task, target, seed, key)
+    return fit

@@ -1,7 +1,7 @@
 """Three estimates of a policy's value, and the interval around the first.
 
 Row i of the log has the reward r_i and the weight w_i = π(a_i | x_i) / p_i, where π is the policy and p_i the
-propensity. A model foretells q(x, a), and so m(x) = Σ_a π(a | x) q(x, a) for the policy. With a target, w_i is also
+propensity. A model predicts q(x, a), and so m(x) = Σ_a π(a | x) q(x, a) for the policy. With a target, w_i is also
 multiplied by how much denser the target is at x_i, and m is averaged over the target's rows.
 """
 
@@ -9,14 +9,14 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
+import scipy
 
 _LARGE_SITE = 30  # units
 
 
-def direct(foretold: np.ndarray) -> float:
+def direct(predicted: np.ndarray) -> float:
     """mean(m). It has little noise, and is as wrong as the model."""
-    return float(foretold.mean())
+    return float(predicted.mean())
 
 
 def self_normalised(weights: np.ndarray, rewards: np.ndarray) -> float:
@@ -24,9 +24,9 @@ def self_normalised(weights: np.ndarray, rewards: np.ndarray) -> float:
     return float(weights @ rewards / weights.sum()) if weights.any() else math.nan
 
 
-def doubly_robust(foretold: np.ndarray, corrections: np.ndarray) -> float:
+def doubly_robust(predicted: np.ndarray, corrections: np.ndarray) -> float:
     """mean(m) + mean(w (r − q)) (Dudík, Langford and Li, 2011). It is right if the model or the weights are."""
-    return direct(foretold) + float(corrections.mean())
+    return direct(predicted) + float(corrections.mean())
 
 
 def effective_rows(weights: np.ndarray) -> float:
@@ -73,24 +73,24 @@ def margins(terms: np.ndarray, weights: np.ndarray, noise: Noise, more: float) -
     """How far a 95% interval reaches below and above the mean of the terms. `more` is variance from elsewhere.
 
     A few heavy rows can agree by chance, or all miss a rare reward. So where they are few, the variance is raised
-    towards what all the log's residuals would give; and the interval leans as Wilson's does for a proportion.
+    towards what all the log's residuals would give; and the interval is skewed as Wilson's does for a proportion.
     """
     n, centred = len(terms), terms - terms.mean()
-    variance, leans = centred @ centred / (n * (n - 1)), [0.0]
+    variance, skews = centred @ centred / (n * (n - 1)), [0.0]
     if variance:
-        leans = [np.sum(centred**3) / (centred @ centred) / n]
+        skews = [np.sum(centred**3) / (centred @ centred) / n]
     freedom = n - 1.0
     if weights.any() and noise.fourth:
         squares = weights @ weights
         heavy = squares**2 / np.sum(weights**4)
         # Rare rewards make even many rows as shaky as a few.
         steady = heavy * noise.square**2 / noise.fourth
-        doubt = min(1.0, 3 / steady)
-        variance += max(squares * noise.square / n**2 - variance, 0) * doubt
-        leans.append(doubt * np.sum(weights**3) / squares * noise.cube / noise.square / n)
+        shrinkage = min(1.0, 3 / steady)
+        variance += max(squares * noise.square / n**2 - variance, 0) * shrinkage
+        skews.append(shrinkage * np.sum(weights**3) / squares * noise.cube / noise.square / n)
         freedom = min(freedom, heavy + 8)
-    z = float(stdtrit(freedom, 0.975))
-    down, up = (z * z * lean / 2 for lean in (min(leans), max(leans)))
+    z = float(scipy.special.stdtrit(freedom, 0.975))
+    down, up = (z * z * skew / 2 for skew in (min(skews), max(skews)))
     # Where one row makes much of the variance, as with revenue, a larger one may be missing from the log.
     reach = z * z * (variance * (1 + largest_share(centred)) + more)
     return float(math.sqrt(down**2 + reach) - down), float(math.sqrt(up**2 + reach) + up)

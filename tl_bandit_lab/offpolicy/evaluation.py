@@ -2,18 +2,18 @@
 
 import math
 import operator
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
 from tl_bandit_envs import Log, Task, checks
-from tl_bandit_envs.for_lab import LaterTable, decoded
+from tl_bandit_envs.tables import LaterTable
 from tl_bandit_lab.offpolicy import estimators
 
 if TYPE_CHECKING:
-    from tl_bandit_lab.offpolicy.cross_fit import Evidence
-    from tl_bandit_lab.offpolicy.policies import Plan
+    from tl_bandit_lab.offpolicy.cross_fit import CrossFit
+    from tl_bandit_lab.offpolicy.policies import TargetPolicy
 
 _FEW_ROWS = 100
 _FEW_EVENTS = 10
@@ -24,14 +24,14 @@ _LEAST_UNITS = 5  # for an interval
 class _Terms(NamedTuple):
     """What an estimate is made of. Each part is linear in the policy, so a difference subtracts them."""
 
-    foretold: np.ndarray  # for each row of the population
+    predicted: np.ndarray  # for each row of the population
     weights: np.ndarray  # for each row of the log
     corrections: np.ndarray  # weights × residuals
-    unsteady: np.ndarray  # how the rows' terms move if a learnt policy is trained on other folds
-    rival: float  # how the estimate moves under another model of the target's weights
+    refit_change: np.ndarray  # how the rows' terms move if a learnt policy is trained on other folds
+    ratio_sensitivity: float  # how the estimate moves under another model of the target's weights
     unknown: np.ndarray  # (population, K + 1): the chances of arms that the log cannot speak for there
     missing: float  # a further share of the population that the weights fail to account for
-    trusting: np.ndarray  # for each row of the log, with no model and by its disputed propensities; else empty
+    stated_ips: np.ndarray  # for each row of the log, with no model and by its disputed propensities; else empty
 
     def among(self, rows: np.ndarray) -> "_Terms":
         parts = {name: part[rows] for name, part in self._asdict().items() if np.ndim(part) and len(part)}
@@ -41,7 +41,7 @@ class _Terms(NamedTuple):
 class _Basis(NamedTuple):
     fingerprint: str
     noise: estimators.Noise  # a part of the log keeps it, since a small site may happen to lack the rare rewards
-    foretold: np.ndarray  # (population, K + 1); the last is for arms that the log lacks
+    predicted: np.ndarray  # (population, K + 1); the last is for arms that the log lacks
     bounds: tuple[float, float]  # of a mean reward
     shifted: bool
     units: np.ndarray
@@ -49,7 +49,7 @@ class _Basis(NamedTuple):
     site_names: list[str] | None
 
     def among(self, rows: np.ndarray) -> "_Basis":
-        parts = {name: getattr(self, name) for name in ("foretold", "units", "sites")}
+        parts = {name: getattr(self, name) for name in ("predicted", "units", "sites")}
         return self._replace(**{name: part[rows] for name, part in parts.items() if part is not None})
 
 
@@ -72,7 +72,7 @@ class Evaluation:
         unsupported: the share of the population for which the log says nothing of this policy. The interval allows
             for any reward there, between the log's least and greatest.
         estimates: "doubly_robust", "self_normalised" and "direct", to compare.
-        warnings: sentences to read before trusting the value.
+        warnings: sentences to read before stated_ips the value.
     """
 
     value: float
@@ -93,9 +93,9 @@ class Evaluation:
             return {}
         order, sizes = np.argsort(sites, kind="stable"), np.bincount(sites)
         parts = enumerate(np.split(order, sizes.cumsum()[:-1]))
-        return {names[site] if names else str(site): estimate_among(self, rows) for site, rows in parts if len(rows)}
+        return {names[site] if names else str(site): self.among(rows) for site, rows in parts if len(rows)}
 
-    def difference(self, other: "Evaluation") -> "Evaluation":
+    def difference(self, other: Self) -> "Evaluation":
         """This policy's value less the other's. The rows are paired, so rows where they agree add no noise."""
         if not isinstance(other, Evaluation) or other._basis.fingerprint != self._basis.fingerprint:
             raise ValueError("a paired difference needs two results of evaluate with the same log, target and seed")
@@ -107,6 +107,28 @@ class Evaluation:
         warnings = list(dict.fromkeys(self.warnings + other.warnings))
         interval = value - below, value + above
         return Evaluation(value, interval, rows, unsupported, estimates, warnings, terms, self._basis, True)
+
+    def standard_error(self) -> float:
+        """Internal: from the rows' noise alone, with nothing for the unsupported share. There must be no target."""
+        return _error_of_mean(self._terms.predicted + self._terms.corrections, self._basis.units)
+
+    def among(self, rows: np.ndarray) -> Estimate:
+        """Internal: for those rows of the log alone. There must be no target."""
+        terms, basis = self._terms.among(rows), self._basis.among(rows)
+        value = estimators.doubly_robust(terms.predicted, terms.corrections)
+        if not self._paired:
+            value = float(np.clip(value, *basis.bounds))
+        if len(np.unique(basis.units)) < _LEAST_UNITS:
+            return Estimate(value, (-math.inf, math.inf), len(rows))
+        below, above = _margins(terms, basis, self._paired)
+        low, high = value - below, value + above
+        if basis.bounds == (0, 1) and not self._paired:
+            low, high = max(low, 0.0), min(high, 1.0)
+        return Estimate(value, (low, high), len(rows))
+
+    def without_rows(self, like: Self) -> Self:
+        """Internal: the figures alone, to save memory. It points at the other's rows, and pairs with nothing."""
+        return replace(self, _terms=like._terms, _basis=like._basis._replace(fingerprint=""))
 
     def __str__(self) -> str:
         low, high = self.interval
@@ -126,8 +148,8 @@ def evaluate(policy: Any, log: Log | Task, target: Any = None, seed: int = 0, *,
         seed: for the folds and the models.
         raw: the policy is a function from a DataFrame of the context columns, in your own values, to arms' names.
     """
-    from tl_bandit_lab.offpolicy.cross_fit import evidence_for  # scikit-learn is slow to import
-    from tl_bandit_lab.offpolicy.policies import plan_for, plan_for_raw_rule
+    from tl_bandit_lab.offpolicy.cross_fit import cross_fit_for  # scikit-learn is slow to import
+    from tl_bandit_lab.offpolicy.policies import target_policy_of, target_policy_of_raw_rule
 
     if not isinstance(log, Log | Task):
         raise TypeError(f"log must be a Log, as from read_log, or a Task; got {type(log).__name__}")
@@ -138,129 +160,109 @@ def evaluate(policy: Any, log: Log | Task, target: Any = None, seed: int = 0, *,
     if target is not None and task.encoder:
         people = LaterTable.read(task.encoder, target).population("refuse")
     contexts = None if target is None else task.check_contexts(people.contexts if people else target)
-    evidence = evidence_for(task, contexts, checks.integer("seed", seed, 0))
+    fit = cross_fit_for(task, contexts, checks.integer("seed", seed, 0))
     if not raw:
-        return judge(plan_for(policy, task, evidence), evidence)
+        return judge(target_policy_of(policy, task, fit), fit)
     import pandas as pd
 
     assert task.encoder is not None
-    tables = [log.table() if isinstance(log, Log) else decoded(task.encoder, task.source.contexts, {})]
+    tables = [log.table() if isinstance(log, Log) else task.encoder.decode(task.source.contexts, {})]
     if people:
-        tables.append(decoded(task.encoder, people.contexts, people.gaps))
-    return judge(plan_for_raw_rule(policy, task, pd.concat(tables, ignore_index=True)), evidence)
-
-
-def standard_error(found: Evaluation) -> float:
-    """From the rows' noise alone, with no allowance for what the log cannot speak of. There must be no target."""
-    return _error_of_mean(found._terms.foretold + found._terms.corrections, found._basis.units)
-
-
-def estimate_among(found: Evaluation, rows: np.ndarray) -> Estimate:
-    """For those rows of the log alone. There must be no target."""
-    terms, basis = found._terms.among(rows), found._basis.among(rows)
-    value = estimators.doubly_robust(terms.foretold, terms.corrections)
-    if not found._paired:
-        value = float(np.clip(value, *basis.bounds))
-    if len(np.unique(basis.units)) < _LEAST_UNITS:
-        return Estimate(value, (-math.inf, math.inf), len(rows))
-    below, above = _margins(terms, basis, found._paired)
-    low, high = value - below, value + above
-    if basis.bounds == (0, 1) and not found._paired:
-        low, high = max(low, 0.0), min(high, 1.0)
-    return Estimate(value, (low, high), len(rows))
+        tables.append(task.encoder.decode(people.contexts, people.gaps))
+    return judge(target_policy_of_raw_rule(policy, task, pd.concat(tables, ignore_index=True)), fit)
 
 
 def judge(
-    plan: "Plan", evidence: "Evidence", rows: np.ndarray | None = None, prices: np.ndarray | None = None
+    target_policy: "TargetPolicy", fit: "CrossFit", rows: np.ndarray | None = None, prices: np.ndarray | None = None
 ) -> Evaluation:
     """With no target, it can go by some `rows` alone, and take the arms' `prices` off."""
     if rows is not None:
-        plan, evidence = plan._replace(chances=plan.chances[rows]), evidence.among(rows)
+        target_policy, fit = target_policy._replace(chances=target_policy.chances[rows]), fit.among(rows)
     if prices is not None and prices.any():
-        evidence = evidence.after(prices)
-    n, (propensities, untried, *_), disputed = evidence.n, evidence.assignment, evidence.assignment.disputed
-    pulled, ratios, population = (np.arange(n), evidence.arms), evidence.ratios, evidence.population
+        fit = fit.after(prices)
+    n, (propensities, untried, *_), disputed = fit.n, fit.logging_policy, fit.logging_policy.disputed
+    pulled, ratios, population = (np.arange(n), fit.arms), fit.ratios, fit.population
 
     def spread(chances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each row: what the model foretells, and the weight within the log's own population."""
-        lacking = (1 - chances.sum(axis=1)) * evidence.rewards.mean()
-        foretold = np.einsum("nk,nk->n", chances, evidence.foretold[: len(chances)]) + lacking
-        return foretold, np.where(untried[pulled], 0, chances[pulled] / propensities)
+        """For each row: what the model predicts, and the weight within the log's own population."""
+        lacking = (1 - chances.sum(axis=1)) * fit.rewards.mean()
+        predicted = np.einsum("nk,nk->n", chances, fit.predicted[: len(chances)]) + lacking
+        return predicted, np.where(untried[pulled], 0, chances[pulled] / propensities)
 
-    foretold, weights = spread(plan.chances)
-    unsteady = np.zeros(n)
-    if plan.retrained is not None:
-        other_foretold, other_weights = spread(plan.retrained)
-        unsteady = ratios * (foretold[:n] - other_foretold + (weights - other_weights) * evidence.residuals)
+    predicted, weights = spread(target_policy.chances)
+    refit_change = np.zeros(n)
+    if target_policy.retrained is not None:
+        other_predicted, other_weights = spread(target_policy.retrained)
+        refit_change = ratios * (predicted[:n] - other_predicted + (weights - other_weights) * fit.residuals)
 
-    lacking = (1 - plan.chances.sum(axis=1)).round(9)
-    gaps = plan.chances[:n] * untried
+    lacking = (1 - target_policy.chances.sum(axis=1)).round(9)
+    gaps = target_policy.chances[:n] * untried
     # Right weights average 1, less the chances that are known to fall in gaps.
     shortfall = ratios * (1 - lacking[:n] - gaps.sum(axis=1) - weights)
-    missing = (
-        float(shortfall.mean()) if shortfall.mean() > 3.3 * _error_of_mean(shortfall, evidence.units) + 0.01 else 0.0
-    )
-    if evidence.shift is None:
+    missing = float(shortfall.mean()) if shortfall.mean() > 3.3 * _error_of_mean(shortfall, fit.units) + 0.01 else 0.0
+    if fit.shift is None:
         unknown, unreached = np.column_stack([gaps, lacking]), 0.0
     else:
-        beyond, nowhere = evidence.shift.unreached[:, None], untried.all(axis=0)
-        unknown = np.column_stack([plan.chances[n:] * (beyond | nowhere), lacking[n:]])
+        beyond, nowhere = fit.shift.unreached[:, None], untried.all(axis=0)
+        unknown = np.column_stack([target_policy.chances[n:] * (beyond | nowhere), lacking[n:]])
         missing += float(ratios @ (gaps * ~nowhere).sum(axis=1)) / n
         unreached = float(beyond.mean())
-    trusting, level = np.zeros(0), evidence.rewards.mean()
+    stated_ips, level = np.zeros(0), fit.rewards.mean()
     if disputed is not None:
-        trusting = level + ratios * plan.chances[pulled] / disputed * (evidence.rewards - level)
-    corrections = weights * evidence.residuals
-    found = _Terms(foretold[population], weights, corrections, unsteady, 0.0, unknown, missing, trusting)
-    return _conclude(found, evidence, [*plan.warnings, *evidence.warnings], unreached)
+        stated_ips = level + ratios * target_policy.chances[pulled] / disputed * (fit.rewards - level)
+    corrections = weights * fit.residuals
+    found = _Terms(predicted[population], weights, corrections, refit_change, 0.0, unknown, missing, stated_ips)
+    return _conclude(found, fit, [*target_policy.warnings, *fit.warnings], unreached)
 
 
-def judge_as_logged(evidence: "Evidence") -> Evaluation:
+def judge_as_logged(fit: "CrossFit") -> Evaluation:
     """The value of the policy that made the log."""
-    foretold, n = evidence.foretold_as_logged, evidence.n
-    unknown = np.zeros((len(foretold[evidence.population]), evidence.n_arms + 1))
-    unknown[:, -1] = 0 if evidence.shift is None else evidence.shift.unreached
-    corrections = evidence.rewards - foretold[:n]
-    trusting, level = np.zeros(0), evidence.rewards.mean()
-    if evidence.assignment.disputed is not None:
-        trusting = level + evidence.ratios * (evidence.rewards - level)
-    found = _Terms(foretold[evidence.population], np.ones(n), corrections, np.zeros(n), 0, unknown, 0, trusting)
-    return _conclude(found, evidence, [], float(unknown[:, -1].mean()))
+    predicted, n = fit.predicted_as_logged, fit.n
+    unknown = np.zeros((len(predicted[fit.population]), fit.n_arms + 1))
+    unknown[:, -1] = 0 if fit.shift is None else fit.shift.unreached
+    corrections = fit.rewards - predicted[:n]
+    stated_ips, level = np.zeros(0), fit.rewards.mean()
+    if fit.logging_policy.disputed is not None:
+        stated_ips = level + fit.ratios * (fit.rewards - level)
+    found = _Terms(predicted[fit.population], np.ones(n), corrections, np.zeros(n), 0, unknown, 0, stated_ips)
+    return _conclude(found, fit, [], float(unknown[:, -1].mean()))
 
 
-def _conclude(found: _Terms, evidence: "Evidence", warnings: list[str], unreached: float) -> Evaluation:
+def _conclude(found: _Terms, fit: "CrossFit", warnings: list[str], unreached: float) -> Evaluation:
     """`found` has the weights of the log's own population."""
-    rewards, ratios, shift = evidence.rewards, evidence.ratios, evidence.shift
-    rival = 0.0 if shift is None else float((shift.rival_ratios - ratios) @ found.corrections) / evidence.n
-    terms = found._replace(weights=found.weights * ratios, corrections=found.corrections * ratios, rival=rival)
+    rewards, ratios, shift = fit.rewards, fit.ratios, fit.shift
+    ratio_sensitivity = 0.0 if shift is None else float((shift.rival_ratios - ratios) @ found.corrections) / fit.n
+    terms = found._replace(
+        weights=found.weights * ratios, corrections=found.corrections * ratios, ratio_sensitivity=ratio_sensitivity
+    )
     binary = bool(np.isin(rewards, (0, 1)).all())
     bounds = (0.0, 1.0) if binary else (float(rewards.min()), float(rewards.max()))
-    foretold = evidence.foretold[evidence.population]
-    foretold = np.column_stack([foretold, np.full(len(foretold), rewards.mean())])
-    residuals = evidence.residuals
+    predicted = fit.predicted[fit.population]
+    predicted = np.column_stack([predicted, np.full(len(predicted), rewards.mean())])
+    residuals = fit.residuals
     if np.ptp(rewards) == 0:  # as if one row had had the other reward
-        residuals = (np.arange(evidence.n) == 0) * (1 - 2 * rewards[0])
+        residuals = (np.arange(fit.n) == 0) * (1 - 2 * rewards[0])
     basis = _Basis(
-        evidence.fingerprint,
-        estimators.Noise.of(residuals, evidence.units),
-        foretold,
+        fit.fingerprint,
+        estimators.Noise.of(residuals, fit.units),
+        predicted,
         bounds,
         shift is not None,
-        evidence.units,
-        evidence.sites,
-        evidence.site_names,
+        fit.units,
+        fit.sites,
+        fit.site_names,
     )
 
     estimates = {
-        "doubly_robust": estimators.doubly_robust(terms.foretold, terms.corrections),
+        "doubly_robust": estimators.doubly_robust(terms.predicted, terms.corrections),
         "self_normalised": estimators.self_normalised(terms.weights, rewards),
-        "direct": estimators.direct(terms.foretold),
+        "direct": estimators.direct(terms.predicted),
     }
     value, (below, above) = float(np.clip(estimates["doubly_robust"], *bounds)), _margins(terms, basis, paired=False)
     low, high = (max(value - below, 0.0), min(value + above, 1.0)) if binary else (value - below, value + above)
     rows = estimators.effective_rows(terms.weights)
     unsupported = min(1.0, float(terms.unknown.sum(axis=1).mean()) + terms.missing)
-    warnings = warnings + _doubts(terms, rewards, rows, unsupported, unreached)
+    warnings = warnings + _caveats(terms, rewards, rows, unsupported, unreached)
     return Evaluation(value, (low, high), rows, unsupported, estimates, warnings, terms, basis)
 
 
@@ -268,21 +270,21 @@ def _margins(terms: _Terms, basis: _Basis, paired: bool) -> tuple[float, float]:
     least, most = basis.bounds
     if least == most:
         return math.inf, math.inf
-    more = terms.rival**2 + _error_of_mean(terms.unsteady, basis.units) ** 2
-    more += np.var(terms.foretold, ddof=1) / len(terms.foretold) if basis.shifted else 0
-    own = terms.corrections + (0 if basis.shifted else terms.foretold)
+    more = terms.ratio_sensitivity**2 + _error_of_mean(terms.refit_change, basis.units) ** 2
+    more += np.var(terms.predicted, ddof=1) / len(terms.predicted) if basis.shifted else 0
+    own = terms.corrections + (0 if basis.shifted else terms.predicted)
     if basis.sites is not None:
         own = estimators.within_sites(own, basis.sites, basis.units)
     below, above = estimators.margins(*estimators.by_unit(basis.units, own, terms.weights), basis.noise, float(more))
     # Where the log says nothing, the truth may lie anywhere between the bounds.
-    ends = [terms.unknown * (bound - basis.foretold) for bound in basis.bounds]
-    usual = np.clip(terms.foretold.mean(), least, most)
+    ends = [terms.unknown * (bound - basis.predicted) for bound in basis.bounds]
+    usual = np.clip(terms.predicted.mean(), least, most)
     down, up = (most - least, most - least) if paired else (usual - least, most - usual)
     below += terms.missing * down - np.minimum(*ends).sum(axis=1).mean()
     above += terms.missing * up + np.maximum(*ends).sum(axis=1).mean()
-    if len(terms.trusting):
-        gap = terms.trusting.mean() - estimators.doubly_robust(terms.foretold, terms.corrections)
-        reach = 1.96 * _error_of_mean(terms.trusting, basis.units)
+    if len(terms.stated_ips):
+        gap = terms.stated_ips.mean() - estimators.doubly_robust(terms.predicted, terms.corrections)
+        reach = 1.96 * _error_of_mean(terms.stated_ips, basis.units)
         below, above = max(below, reach - gap), max(above, reach + gap)
     return float(below), float(above)
 
@@ -291,30 +293,30 @@ def _error_of_mean(values: np.ndarray, units: np.ndarray) -> float:
     return float(np.linalg.norm(np.bincount(units, values - values.mean()))) / len(values)
 
 
-def _doubts(terms: _Terms, rewards: np.ndarray, rows: float, unsupported: float, unreached: float) -> list[str]:
-    doubts, widened = [], "The interval allows for any reward there that the log has shown anywhere."
+def _caveats(terms: _Terms, rewards: np.ndarray, rows: float, unsupported: float, unreached: float) -> list[str]:
+    caveats, widened = [], "The interval allows for any reward there that the log has shown anywhere."
     if unreached:
-        doubts.append(f"{_percent(unreached)} of the target lies where the log does not reach. {widened}")
+        caveats.append(f"{_percent(unreached)} of the target lies where the log does not reach. {widened}")
     if unsupported - unreached >= 0.001:
-        doubts.append(
+        caveats.append(
             f"For about {_percent(unsupported - unreached)} of the population, the policy pulls an arm that the log "
             f"never tried on such rows, or too seldom to tell. {widened}"
         )
     if rows < _FEW_ROWS:
-        doubts.append(f"The estimate rests on only {rows:,.0f} effective rows, of the log's {len(rewards):,}.")
+        caveats.append(f"The estimate rests on only {rows:,.0f} effective rows, of the log's {len(rewards):,}.")
     if np.ptp(rewards) == 0:
-        doubts.append(f"Every reward in the log is {rewards[0]:g}, so it cannot tell policies apart.")
+        caveats.append(f"Every reward in the log is {rewards[0]:g}, so it cannot tell policies apart.")
     elif rows:
         unusual = rewards != np.median(rewards)
         events = estimators.effective_rows(terms.weights * unusual)
         if events < _FEW_EVENTS and unusual.mean() < 0.1:
-            doubts.append(f"Rewards are rare, and fewer than {_FEW_EVENTS} of them bear on this policy.")
+            caveats.append(f"Rewards are rare, and fewer than {_FEW_EVENTS} of them bear on this policy.")
         elif rows >= _FEW_ROWS and estimators.largest_share(rewards - rewards.mean()) > _DOMINANT:
-            doubts.append(
+            caveats.append(
                 "A few very large rewards carry this estimate. The interval is widened for that, but cannot allow for "
                 "still larger ones that the log happens to lack."
             )
-    return doubts
+    return caveats
 
 
 def _percent(share: float) -> str:

@@ -2,7 +2,7 @@
 
 from matplotlib.figure import Figure
 
-from tl_bandit_envs.for_lab import COLOURS
+from tl_bandit_envs.rendering import COLOURS
 from tl_bandit_lab.offpolicy.evaluation import Evaluation
 from tl_bandit_lab.offpolicy.verdict import Verdict
 

@@ -6,6 +6,7 @@ import pandas as pd
 from tl_bandit_lab.row_hashes import row_hashes, run_hashes
 
 _SURE = 4.0  # a z-score
+_DECIMALS = 4  # an agent's contexts may have been through another encoder
 
 
 def has_seen(known: np.ndarray, contexts: np.ndarray, arms: np.ndarray, rewards: np.ndarray) -> bool:
@@ -13,7 +14,9 @@ def has_seen(known: np.ndarray, contexts: np.ndarray, arms: np.ndarray, rewards:
     if not len(known):
         return False
     tables = [known, np.column_stack([contexts, arms, rewards])]
-    (own_people, own), (people, rows) = ((row_hashes(table[:, :-2]), row_hashes(table)) for table in tables)
+    (own_people, own), (people, rows) = (
+        (row_hashes(table[:, :-2], _DECIMALS), row_hashes(table, _DECIMALS)) for table in tables
+    )
     # Where contexts tell people apart: do the people in both have the same outcome in both?
     (own_once, people_once) = (~pd.Series(each).duplicated(keep=False).to_numpy() for each in (own_people, people))
     _, here, there = np.intersect1d(own_people[own_once], people[people_once], return_indices=True)
@@ -22,7 +25,7 @@ def has_seen(known: np.ndarray, contexts: np.ndarray, arms: np.ndarray, rewards:
     # Where they do not: the same rows in any order, a long run of them in the same order, or tallies too alike.
     if np.array_equal(np.sort(own), np.sort(rows)) or np.isin(run_hashes(own)[0], run_hashes(rows)[0]).any():
         return True
-    cells = np.concatenate([row_hashes(table[:, :-1]) for table in tables])
+    cells = np.concatenate([row_hashes(table[:, :-1], _DECIMALS) for table in tables])
     return _too_alike(cells, np.concatenate([own, rows]), np.arange(len(cells)) < len(own))
 
 

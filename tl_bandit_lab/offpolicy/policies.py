@@ -1,7 +1,6 @@
 """Whatever is given as a policy, as the chance of each of the log's arms on each row."""
 
 import contextlib
-import copy
 import functools
 from collections.abc import Callable
 from dataclasses import replace
@@ -12,9 +11,8 @@ import numpy as np
 from agents import Agent, AutoTransfer
 from agents.adapters.sb3_view import ModelView
 from tl_bandit_envs import Task, checks
-from tl_bandit_envs.for_lab import recode
 from tl_bandit_envs.propensity.logging_policy import FOLDS
-from tl_bandit_lab.offpolicy.cross_fit import Evidence, rows_of
+from tl_bandit_lab.offpolicy.cross_fit import CrossFit, rows_of
 from tl_bandit_lab.offpolicy.leakage import has_seen
 from tl_bandit_lab.offpolicy.raw_rules import Watched
 from tl_bandit_lab.studies.plans.trained_agents import arm_places, is_model
@@ -30,46 +28,46 @@ _RELATIVE = (
 )
 
 
-class Plan(NamedTuple):
+class TargetPolicy(NamedTuple):
     chances: np.ndarray  # (rows, K); a row sums to less than 1 if the policy has arms that the log lacks
     warnings: list[str]
     retrained: np.ndarray | None = None  # for a learnt policy: its chances on the log, had it learnt from other folds
 
 
-def plan_for(policy: Any, task: Task, evidence: Evidence) -> Plan:
+def target_policy_of(policy: Any, task: Task, fit: CrossFit) -> TargetPolicy:
     if isinstance(policy, str | int | np.integer) and not isinstance(policy, bool):
-        chances = _as_chances(np.full(len(evidence.contexts), _arm(policy, task)), task, len(evidence.contexts))
-        return Plan(chances, _name_or_number([policy], task))
+        chances = _as_chances(np.full(len(fit.contexts), _arm(policy, task)), task, len(fit.contexts))
+        return TargetPolicy(chances, _name_or_number([policy], task))
     made = policy.func if isinstance(policy, functools.partial) else policy
     if isinstance(made, type) and issubclass(made, Agent):
-        return learnt(functools.partial(_trained, policy, task, evidence.seed), task, evidence)
+        return learnt(functools.partial(_trained, policy, task, fit.seed), task, fit)
     if isinstance(policy, Agent):
-        return _of_agent(policy, task, evidence.contexts)
+        return _of_agent(policy, task, fit.contexts)
     if is_model(policy):
         view = ModelView.of(policy)
-        arms = policy.predict(view.normalised(view.wrapped(evidence.contexts)), deterministic=True)[0]
-        return Plan(_as_chances(list(map(view.arm, arms)), task, len(evidence.contexts)), [])
+        arms = policy.predict(view.normalised(view.wrapped(fit.contexts)), deterministic=True)[0]
+        return TargetPolicy(_as_chances(list(map(view.arm, arms)), task, len(fit.contexts)), [])
     if callable(policy) and not isinstance(policy, type):
-        watched = Watched.of(evidence.contexts)
+        watched = Watched.of(fit.contexts)
         try:
             answer = policy(watched if task.encoder else np.asarray(watched))
         except (IndexError, AttributeError) as error:
             error.add_note("The policy was given an array of encoded contexts. For a DataFrame, pass raw=True.")
             raise
-        chances = _as_chances(answer, task, len(evidence.contexts))
+        chances = _as_chances(answer, task, len(fit.contexts))
         warnings = _name_or_number(answer, task) + watched.warnings()
 
         def chances_for(rows: slice) -> np.ndarray:
-            return _as_chances(policy(evidence.contexts[rows].copy()), task, len(evidence.contexts[rows]))
+            return _as_chances(policy(fit.contexts[rows].copy()), task, len(fit.contexts[rows]))
 
         with contextlib.suppress(ValueError):  # it may have an answer ready for just these rows
-            if _goes_by_other_rows(chances_for, chances, evidence.n):
+            if _goes_by_other_rows(chances_for, chances, fit.n):
                 warnings.append(_RELATIVE)
-        return Plan(chances, warnings)
+        return TargetPolicy(chances, warnings)
     raise TypeError(f"a policy is an arm's name or number, a function, an agent or an agent class; got {policy!r}")
 
 
-def plan_for_raw_rule(rule: Any, task: Task, table: "pd.DataFrame") -> Plan:
+def target_policy_of_raw_rule(rule: Any, task: Task, table: "pd.DataFrame") -> TargetPolicy:
     """`table` has the log's rows, and then any target's."""
     if not callable(rule) or isinstance(rule, type):
         raise TypeError(f"with raw=True, the policy is a function of a DataFrame; got {rule!r}")
@@ -88,7 +86,7 @@ def plan_for_raw_rule(rule: Any, task: Task, table: "pd.DataFrame") -> Plan:
         raise ValueError(_RELATIVE)
     if (chances == chances[0]).all():
         warnings.append(f"The rule gives every row the same. Its first row is {table.iloc[:1].to_dict('records')[0]}.")
-    return Plan(chances, warnings)
+    return TargetPolicy(chances, warnings)
 
 
 def _by_name(answer: Any, names: list[str]) -> np.ndarray:
@@ -117,15 +115,15 @@ def _goes_by_other_rows(chances_for: Callable[[slice], np.ndarray], chances: np.
     return np.allclose(chances_for(slice(None)), chances)
 
 
-def learnt(train: Callable[[np.ndarray], Rule], task: Task, evidence: Evidence) -> Plan:
+def learnt(train: Callable[[np.ndarray], Rule], task: Task, fit: CrossFit) -> TargetPolicy:
     """`train` takes the numbers of the rows that it may learn from. Its rule is used only on the others."""
-    folds, n = evidence.folds, evidence.n
+    folds, n = fit.folds, fit.n
     chances, retrained = np.empty((len(folds), task.n_arms)), np.empty((n, task.n_arms))
     for fold in range(FOLDS):
         rule = train(np.flatnonzero(folds[:n] != fold))
         for table, rows in ((chances, folds == fold), (retrained, folds[:n] == (fold + 1) % FOLDS)):
-            table[rows] = _as_chances(rule(evidence.contexts[: len(rows)][rows]), task, int(rows.sum()))
-    return Plan(chances, [], retrained)
+            table[rows] = _as_chances(rule(fit.contexts[: len(rows)][rows]), task, int(rows.sum()))
+    return TargetPolicy(chances, [], retrained)
 
 
 def _trained(build: Any, task: Task, seed: int, rows: np.ndarray) -> Rule:
@@ -139,31 +137,23 @@ def _trained(build: Any, task: Task, seed: int, rows: np.ndarray) -> Rule:
     return lambda contexts: agent.predict(contexts, deterministic=True)[0]
 
 
-def _of_agent(agent: Agent, task: Task, contexts: np.ndarray) -> Plan:
+def _of_agent(agent: Agent, task: Task, contexts: np.ndarray) -> TargetPolicy:
     own, warnings = agent.task, []
     if own.encoder and task.encoder:  # two logs encode the same person differently
-        contexts = recode(contexts, task.encoder, own.encoder)
+        if recode := task.encoder.recoder(own.encoder):
+            contexts = recode(contexts)
     elif (own.dim, own.n_states) != (task.dim, task.n_states):
         raise ValueError(f"the agent takes contexts with dim={own.dim}, but the log's have dim={task.dim}")
     places = arm_places(own, task)
-    with agent._guard:
-        try:
-            if type(agent).decide is Agent.decide:
-                chances = agent._probabilities(own.check_contexts(contexts), np.ones((len(contexts), own.n_arms), bool))
-            else:
-                chances = copy.deepcopy(agent, {id(own): own}).decide(contexts).probabilities
-        except NotImplementedError:  # one draw a row is as good, on average
-            before = copy.deepcopy(agent._prediction_rng)
-            chances, agent._prediction_rng = agent.predict(contexts)[0], before
-        chances, n = _as_chances(chances, own, len(contexts)), len(task.source)
-        own_arms = np.full(task.n_arms, -1)
-        own_arms[places[places >= 0]] = np.flatnonzero(places >= 0)
-        if has_seen(agent._known_rows(), contexts[:n], own_arms[task.source.arms], task.source.rewards):
-            warnings.append(
-                "This agent has seen the log, or part of it, so its value here is likely too high and the interval "
-                f"does not hold. Pass its class, {type(agent).__name__}, or use a log that it was not trained on."
-            )
-    return Plan(np.where(own_arms >= 0, chances[:, own_arms], 0), warnings)
+    chances, n = _as_chances(agent.peek_at_policy(contexts), own, len(contexts)), len(task.source)
+    own_arms = np.full(task.n_arms, -1)
+    own_arms[places[places >= 0]] = np.flatnonzero(places >= 0)
+    if has_seen(agent.known_rows(), contexts[:n], own_arms[task.source.arms], task.source.rewards):
+        warnings.append(
+            "This agent has seen the log, or part of it, so its value here is likely too high and the interval "
+            f"does not hold. Pass its class, {type(agent).__name__}, or use a log that it was not trained on."
+        )
+    return TargetPolicy(np.where(own_arms >= 0, chances[:, own_arms], 0), warnings)
 
 
 def _arm(arm: Any, task: Task) -> int:

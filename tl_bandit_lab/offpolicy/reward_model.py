@@ -1,4 +1,4 @@
-"""Each arm's expected reward, foretold for every row by models that never saw that row."""
+"""Each arm's expected reward, predicted for every row by models that never saw that row."""
 
 import numpy as np
 from scipy import sparse

@@ -1,16 +1,15 @@
 """Would personalising beat the best single arm?"""
 
 from collections import Counter
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from agents import AutoTransfer
 from tl_bandit_envs import Task
-from tl_bandit_lab.offpolicy.cross_fit import Evidence
+from tl_bandit_lab.offpolicy.cross_fit import CrossFit
 from tl_bandit_lab.offpolicy.evaluation import Estimate, Evaluation, judge, judge_as_logged
-from tl_bandit_lab.offpolicy.policies import Rule, learnt, plan_for
+from tl_bandit_lab.offpolicy.policies import Rule, learnt, target_policy_of
 
 
 class Verdict(NamedTuple):
@@ -25,34 +24,34 @@ class Verdict(NamedTuple):
     sentence: str
 
 
-def reach_verdict(task: Task, evidence: Evidence) -> Verdict:
+def reach_verdict(task: Task, fit: CrossFit) -> Verdict:
     names = task.arm_names or [str(arm) for arm in range(task.n_arms)]
     picks: list[str] = []
 
     def best_arm(rows: np.ndarray) -> Rule:
         """By weighted means, drawn towards the log's so that an arm with one lucky row does not win."""
-        arms, weights = evidence.arms[rows], (evidence.ratios / evidence.assignment.propensities)[rows]
-        leads = weights * (evidence.rewards[rows] - evidence.rewards[rows].mean())
+        arms, weights = fit.arms[rows], (fit.ratios / fit.logging_policy.propensities)[rows]
+        leads = weights * (fit.rewards[rows] - fit.rewards[rows].mean())
         lead, total, squares = (np.bincount(arms, each, task.n_arms) for each in (leads, weights, weights**2))
         arm = int(np.where(total > 0, lead * total / (total**2 + 10 * squares + 1e-300), -np.inf).argmax())
         picks.append(names[arm])
         return lambda contexts: np.full(len(contexts), arm)
 
     def value_of(policy: Any) -> Evaluation:
-        return judge(plan_for(policy, task, evidence), evidence)
+        return judge(target_policy_of(policy, task, fit), fit)
 
-    single, personalised = judge(learnt(best_arm, task, evidence), evidence), value_of(AutoTransfer)
+    single, personalised = judge(learnt(best_arm, task, fit), fit), value_of(AutoTransfer)
     gain, arms, by_site, beats_all = personalised.difference(single), {}, {}, True
     for arm, name in enumerate(names):
         found = value_of(arm)
         # A gain over the chosen arm alone might only mean that the wrong one was chosen.
         beats_all = beats_all and personalised.difference(found).interval[0] > 0
         by_site[name] = found.by_site
-        arms[name] = replace(found, _terms=gain._terms, _basis=gain._basis._replace(fingerprint=""))  # to free its rows
+        arms[name] = found.without_rows(gain)
     chosen = [name for name, _ in Counter(picks).most_common()]
     best = f"the best single arm ({chosen[0]})" if len(chosen) == 1 else "the best single arm"
-    finding, sentence = _finding(gain, best, beats_all, evidence.assignment.late_column)
-    return Verdict(arms, by_site, judge_as_logged(evidence), single, chosen, personalised, gain, finding, sentence)
+    finding, sentence = _finding(gain, best, beats_all, fit.logging_policy.late_column)
+    return Verdict(arms, by_site, judge_as_logged(fit), single, chosen, personalised, gain, finding, sentence)
 
 
 def _finding(gain: Evaluation, best: str, beats_all: bool, late_column: bool) -> tuple[str, str]:

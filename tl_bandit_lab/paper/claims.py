@@ -5,11 +5,12 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from tl_bandit_lab.output.text import Section, Table, figure, span
+from tl_bandit_lab.output.text import Table, figure, span
 from tl_bandit_lab.paper.reproduction import CONSTANTS_MARK
 from tl_bandit_lab.studies.results.intervals import Interval, interval, ratio_interval
-from tl_bandit_lab.studies.results.results import SECTION_WRITERS, Results
+from tl_bandit_lab.studies.results.run_record import RunRecord
 from tl_bandit_lab.studies.results.series import Series
+from tl_bandit_lab.studies.results.summary_tables import Section
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -82,17 +83,17 @@ CLAIMS = (
 )
 
 
-def judge_claims(results: Results) -> "pd.DataFrame":
+def judge_claims(record: RunRecord) -> "pd.DataFrame":
     """A row for each claim, with the comparison that is least in its favour."""
-    return _judge(CLAIMS, results._series)
+    return _judge(CLAIMS, record.series)
 
 
-def judge_across_constants(results: Results) -> "pd.DataFrame":
+def judge_across_constants(record: RunRecord) -> "pd.DataFrame":
     """The same for the claims about Algorithm 2, at each set of constants."""
     import pandas as pd
 
     groups: dict[str, list[Series]] = {}
-    for series in results._series:
+    for series in record.series:
         groups.setdefault(series.panel.partition(CONSTANTS_MARK)[2], []).append(series)
     claims = [claim for claim in CLAIMS if claim.factor]
     return pd.concat(_judge(claims, series).assign(constants=name) for name, series in groups.items())
@@ -150,16 +151,13 @@ def _constants_table(claims: "pd.DataFrame") -> Table:
     return table
 
 
-def _report_sections(results: Results) -> Iterator[Section]:
-    if results._layout["paper"] == "constants":
+def report_sections(record: RunRecord) -> Iterator[Section]:
+    if record.layout["paper"] == "constants":
         claims, note = (
-            judge_across_constants(results),
+            judge_across_constants(record),
             "How many intervals pass, and the ratio in the weakest. Undecided: some are too wide to tell.",
         )
         yield Section("claims", "The claims about Algorithm 2", note, _constants_table(claims), claims)
-    elif results._layout["paper"]:
-        claims = judge_claims(results)
+    else:
+        claims = judge_claims(record)
         yield Section("claims", "The paper's claims", _NOTE, claims_table(claims), claims)
-
-
-SECTION_WRITERS.append(_report_sections)

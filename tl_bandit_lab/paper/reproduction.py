@@ -17,21 +17,21 @@ _FRESH_SEED = 90_210  # not that of the main run, nor of the search that found (
 
 def paper_plan(trials: int | None = None) -> Plan:
     paths = sorted(Path(__file__).parent.glob("*.toml"), key=lambda path: (path.stem == "extras", path.stem))
-    plans = {path.stem: Study.from_file(path, trials=trials)._plan for path in paths}
+    plans = {path.stem: Study.from_file(path, trials=trials).plan for path in paths}
     panels = [replace(panel, figure=stem) for stem, plan in plans.items() for panel in plan.panels]
     return Plan(TITLE, panels, plans["extras"].trials, plans["extras"].seed, paper=True)
 
 
 def constants_plan(trials: int | None = None) -> Plan:
     """Figure 4 again at each set of constants, on other seeds. Both algorithms get the same Hölder constant."""
-    figure = Study.from_file(Path(__file__).with_name("figure-4.toml"))._plan
+    figure = Study.from_file(Path(__file__).with_name("figure-4.toml")).plan
     panels = []
     for holder, (c1, c2) in itertools.product(_HOLDER_CONSTANTS, _PROCEDURE_CONSTANTS):
         extra = {"alg1": {"holder_constant": holder}, "alg2": {"holder_constant": holder, "c1": c1, "c2": c2}}
         for panel in figure.panels:
-            compared = [each for each in panel.cells[0].entrants if each.maker in extra and "source" not in each.name]
+            compared = [each for each in panel.cells[0].specs if each.maker in extra and "source" not in each.name]
             agents = [replace(each, keywords=each.keywords | extra[str(each.maker)]) for each in compared]
             name = f"{panel.name}{CONSTANTS_MARK}holder_constant = {holder}, c1 = {c1}, c2 = {c2}"
-            panels.append(replace(panel, name=name, cells=[replace(cell, entrants=agents) for cell in panel.cells]))
+            panels.append(replace(panel, name=name, cells=[replace(cell, specs=agents) for cell in panel.cells]))
     title = "The claims about Algorithm 2, across constants"
     return Plan(title, panels, CONSTANTS_TRIALS if trials is None else trials, _FRESH_SEED, paper="constants")

@@ -8,10 +8,14 @@ from typing import Any
 import numpy as np
 
 from agents import Agent
+from agents.protocols import ExactProbabilities, offers
+from agents.registry import id_of
 from tl_bandit_envs import SourceData, Task, checks
-from tl_bandit_lab.studies.plans.agent_specs import Entrant, entrant
+from tl_bandit_lab.studies.plans.agent_specs import AgentSpec, agent_spec
 from tl_bandit_lab.studies.plans.settings import setting
-from tl_bandit_lab.studies.user_code import loading
+from tl_bandit_lab.studies.running.packing import pack
+from tl_bandit_lab.studies.trials.trial import plays_fast
+from tl_bandit_lab.studies.user_code.errors import describe_error
 
 _ROUNDS, _ARMS = 120, 3
 _ENVS = {"continuous": "TLSelfSimilarBandit-v0", "tabular": "TLTabularBandit-v0"}
@@ -22,7 +26,7 @@ def check_agent(agent: Any, kind: str | None = None) -> None:
 
     `kind` is "continuous" or "tabular". By default it is the first in the class's `suits`.
     """
-    found = entrant(agent)
+    found = agent_spec(agent)
     kind = kind or ("tabular" if found.maker == "alg3" else getattr(found.maker, "suits", ["continuous"])[0])
     if kind not in _ENVS:
         raise ValueError(f'kind must be "continuous" or "tabular", got {kind!r}')
@@ -34,8 +38,8 @@ def check_agent(agent: Any, kind: str | None = None) -> None:
 
 
 class _Bench:
-    def __init__(self, agent: Entrant, kind: str) -> None:
-        self.entrant = agent
+    def __init__(self, agent: AgentSpec, kind: str) -> None:
+        self.spec = agent
         env = setting(_ENVS[kind], {"n_arms": _ARMS, "horizon": _ROUNDS, "n_source": 200}).make_env(0)
         self.task = env.task
         self._contexts = np.array([env.reset(seed=0)[0], *(env.step(0)[0] for _ in range(_ROUNDS - 1))])
@@ -46,8 +50,8 @@ class _Bench:
         return self._contexts.copy()  # an agent may write into them
 
     def build(self, task: Task | None = None) -> Any:
-        self.entrant.check(self.task.without_source())
-        return self.entrant.build_for(task or self.task, seed=0)
+        self.spec.check(self.task.without_source())
+        return self.spec.build_for(task or self.task, seed=0)
 
     def run(self, agent: Any, shift: float = 0, between: Callable[[Any], Any] = lambda agent: None) -> list[int]:
         arms = []
@@ -128,9 +132,36 @@ def _predicts(bench: _Bench) -> str | None:
     return None if asked == bench.run(bench.build()) else "its later choices changed"
 
 
+def _fast_play_is_the_same(bench: _Bench) -> str | None:
+    """through fast_play"""
+    if not (plays_fast(agent := bench.build()) and bench.repeats()):
+        return None
+    same = Agent.play(agent, bench.contexts, bench.rewards).tolist() == bench.run(bench.build())
+    return None if same else "it pulls other arms than act and update do"
+
+
+def _probabilities_are_those_of_act(bench: _Bench) -> str | None:
+    """when asked for exact_probabilities"""
+    agent = bench.build()
+    offered = offers(agent, ExactProbabilities)
+    if not offered or not isinstance(agent, Agent) or id_of(type(agent)):
+        return None
+    surprises = np.zeros((2, _ARMS))  # for each arm: its pulls less their expected number, and the variance of that
+    for context, rewards in zip(bench.contexts, bench.rewards, strict=True):
+        agent.decide(context, available=np.arange(_ARMS) > 0, seed=0)
+        chances, arm = agent.decide(context, seed=0).probabilities[0], agent.act(context)
+        if not chances[arm]:
+            return f"act pulled arm {arm}, whose probability was 0"
+        surprises += [(np.arange(_ARMS) == arm) - chances, chances * (1 - chances)]
+        agent.update(context, arm, float(rewards[arm]))
+    if (np.abs(surprises[0]) > 4 * np.sqrt(surprises[1]) + 2).any():
+        return "act pulls some arm far more or less often than they say"
+    return None
+
+
 def _reaches_workers(bench: _Bench) -> None:
     """when sent to a worker process"""
-    loading.pack(bench.entrant)
+    pack(bench.spec)
 
 
 _CHECKS = (
@@ -144,6 +175,8 @@ _CHECKS = (
     _late_feedback,
     _leaves_contexts_alone,
     _predicts,
+    _fast_play_is_the_same,
+    _probabilities_are_those_of_act,
     _reaches_workers,
 )
 
@@ -162,7 +195,7 @@ def _faults(bench: _Bench, checks: tuple[Callable[[_Bench], str | None], ...]) -
 
 
 def _explain(error: BaseException) -> str:
-    text = loading.describe_error(error)
+    text = describe_error(error)
     if isinstance(error, FloatingPointError):
         return f"it computed a NaN. {text}"
     if isinstance(error, AttributeError) and isinstance(error.obj, Agent) and not hasattr(error.obj, "rng"):

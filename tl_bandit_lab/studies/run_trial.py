@@ -8,7 +8,7 @@ import numpy as np
 
 from agents.adapters.wrapper_effects import spelled_out, watching
 from tl_bandit_envs import BanditEnv, Task
-from tl_bandit_lab.studies.plans.agent_specs import entrant
+from tl_bandit_lab.studies.plans.agent_specs import agent_spec
 from tl_bandit_lab.studies.plans.trained_agents import Fixed
 from tl_bandit_lab.studies.trials.trial import Trial, play_episode
 from tl_bandit_lab.studies.trials.wrappers import left_behind, wrapped_task
@@ -20,8 +20,8 @@ def run_trial(env: gym.Env[Any, Any], agent: Any, seed: int | None = 0, loop: st
     An agent that is already built plays as it is, and goes on learning. Anything else that `compare` takes is built
     with the same seed, for the env's task as its wrappers show it.
 
-    `loop="gym"` goes through `reset` and `step`. `"compiled"` gives the same trial through the agent's `play`,
-    and needs an unwrapped env and one of our agents. `"auto"` is compiled where it can be.
+    `loop="gym"` goes through `reset` and `step`. `"compiled"` gives the same trial through the agent's
+    `fast_play`, and needs an unwrapped env. `"auto"` is compiled where it can be.
     """
     if not isinstance(env, gym.Env):
         raise TypeError(f"run_trial needs an env, such as gym.make('TLContextualBandit-v0'); got {env!r}")
@@ -57,7 +57,7 @@ def _may_have_read_bare_log(agent: Any, env: Any) -> bool:
 def _build_and_play(env: gym.Env[Any, Any], agent: Any, seed: int | None, loop: str) -> tuple[Trial, list[str]]:
     if not isinstance(env.unwrapped, BanditEnv):
         raise TypeError(f"{env} has no task to build an agent for; pass an agent that is already built")
-    chosen = entrant(agent)
+    chosen = agent_spec(agent)
     env.unwrapped.reset(seed=seed)  # a wrapper may draw from the env's generator
     task, followed = wrapped_task(env)
     chosen.check(task.without_source())
@@ -65,4 +65,4 @@ def _build_and_play(env: gym.Env[Any, Any], agent: Any, seed: int | None, loop: 
     with watching(env) as changes:
         trial = play_episode(env, built, seed, loop)
     has_log = len(task.source) and chosen.gets_log and not isinstance(built, Fixed)
-    return trial, [*chosen.doubts(env), left_behind(changes, followed) if has_log else ""]
+    return trial, [*chosen.caveats(env), left_behind(changes, followed) if has_log else ""]

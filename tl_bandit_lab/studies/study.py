@@ -8,7 +8,7 @@ from typing import Any
 from tl_bandit_envs import checks
 from tl_bandit_lab.studies.plans.plan import DEFAULT_TRIALS, Cell, Panel, Plan
 from tl_bandit_lab.studies.plans.settings import DEFAULT_ENV, setting
-from tl_bandit_lab.studies.plans.sweeps import study_panels, swept_entrants, with_names
+from tl_bandit_lab.studies.plans.sweeps import study_panels, swept_specs, with_names
 from tl_bandit_lab.studies.plans.toml_files import reading_toml
 from tl_bandit_lab.studies.results.results import Results
 from tl_bandit_lab.studies.running.runner import run_plan
@@ -47,12 +47,14 @@ def compare(
     if wrappers:
         env_keywords["wrappers"] = wrappers
     plan = comparison_plan(agents, env_id, env_keywords, trials, seed)
-    return run_plan(plan, workers=workers, progress=progress)._warned()
+    results = run_plan(plan, workers=workers, progress=progress)
+    results.record.warn_of_failures()
+    return results
 
 
 def comparison_plan(agents: Any, env_id: Any, env_keywords: dict[str, Any], trials: int, seed: int) -> Plan:
     chosen = setting(env_id, env_keywords)
-    listed = swept_entrants(with_names(agents) if isinstance(agents, Mapping) else agents)  # here "id" may be a name
+    listed = swept_specs(with_names(agents) if isinstance(agents, Mapping) else agents)  # here "id" may be a name
     return Plan(chosen.name, [Panel(chosen.name, [Cell(chosen, listed)])], trials, seed)
 
 
@@ -76,7 +78,7 @@ class Study:
         title: str = "Study",
         folder: str | os.PathLike[str] | None = None,
     ) -> None:
-        self._plan = Plan(str(title), study_panels(envs, agents, Path(folder or "").absolute()), trials, seed)
+        self.plan = Plan(str(title), study_panels(envs, agents, Path(folder or "").absolute()), trials, seed)
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str], *, trials: int | None = None) -> "Study":
@@ -95,6 +97,14 @@ class Study:
         workers: int | None = None,
         scheduler: Any = None,
         progress: bool | None = None,
+        rerun_stale: bool = False,
     ) -> Results:
-        """Run the trials that the folder `out` lacks, and store each as it ends. `scheduler` is Dask's address."""
-        return run_plan(self._plan, out=out, workers=workers, scheduler=scheduler, progress=progress)._warned()
+        """Run the trials that the folder `out` lacks, and store each as it ends. `scheduler` is Dask's address.
+
+        If tl-bandit's own code has changed since some trials ran, a warning says so, and `rerun_stale` runs them again.
+        """
+        results = run_plan(
+            self.plan, out=out, workers=workers, scheduler=scheduler, progress=progress, rerun_stale=rerun_stale
+        )
+        results.record.warn_of_failures()
+        return results

@@ -1,4 +1,4 @@
-"""Noticing that the rewards have changed: the latest errors lean one way, and the earlier ones did not."""
+"""Noticing that the rewards have changed: the latest errors are biased, and the earlier ones were not."""
 
 import math
 

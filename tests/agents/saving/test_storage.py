@@ -68,7 +68,7 @@ def test_format_2_opens_whole(tmp_path):
     assert (auto.changes, auto._origin.attachments["learnt"].tolist()) == (expected["changes"], [1, 2])
     assert auto.decide(expected["rows"], seed=0).names == expected["auto"]
     state = archive.read(tmp_path / "auto")["state"]
-    assert len(auto._known_rows()) == len(state["past"]) + len(state["rows"])
+    assert len(auto.known_rows()) == len(state["past"]) + len(state["rows"])
     assert grid.decide(expected["rows"]).probabilities == pytest.approx(np.array(expected["thompson"]))
 
 
@@ -76,7 +76,7 @@ def test_format_3_opens_whole(tmp_path):
     with zipfile.ZipFile(FIXTURES / "formats" / "agents-3.zip") as files:
         expected, auto = json.loads(files.read("expected.json")), agents.load(files.extract("auto", tmp_path))
     assert list(auto.trust_by_site) == ["north", "south"] and auto.changes == expected["changes"]
-    assert (len(auto._known_rows()), len(auto._export()["waiting"])) == (expected["known"], expected["waiting"])
+    assert (len(auto.known_rows()), len(auto._export()["waiting"])) == (expected["known"], expected["waiting"])
     assert auto.task.encoder.encode(expected["rows"]).tolist() == expected["encoded"]
     assert auto.predict(expected["rows"], deterministic=True)[0].tolist() == expected["arms"]
 
@@ -84,7 +84,7 @@ def test_format_3_opens_whole(tmp_path):
 def test_format_4_opens_whole(tmp_path):
     with zipfile.ZipFile(FIXTURES / "formats" / "agents-4.zip") as files:
         expected, auto = json.loads(files.read("expected.json")), agents.load(files.extract("auto", tmp_path))
-    assert len(auto._known_rows()) == expected["known"]
+    assert len(auto.known_rows()) == expected["known"]
     assert auto._learner.first_memory == pytest.approx(expected["memory"])
     assert auto.predict(np.array(expected["contexts"]), deterministic=True)[0].tolist() == expected["arms"]
 

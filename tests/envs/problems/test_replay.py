@@ -12,8 +12,8 @@ UNWEIGHTED = {"context": "x,z", "arm": "drug", "reward": "gain"}
 ARMS = {"one": {"id": Constant, "arm": 1}, "copy": {"id": Constant, "arm": 1}, "zero": {"id": Constant, "arm": 0}}
 
 
-def replay(frame, entrants=ARMS, trials=3, **keywords):
-    return compare(entrants, REPLAY, trials=trials, workers=1, data=frame, **UNWEIGHTED | keywords)
+def replay(frame, specs=ARMS, trials=3, **keywords):
+    return compare(specs, REPLAY, trials=trials, workers=1, data=frame, **UNWEIGHTED | keywords)
 
 
 @pytest.mark.slow

@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 
 from tests.envs.tables.tables import read, table
-from tl_bandit_envs.tables.columns.decoding import recode, ticks
 from tl_bandit_envs.tables.columns.encoder import Encoder
 
 
@@ -20,7 +19,7 @@ def test_a_gap_is_neither_a_known_category_nor_an_unseen_one():
     assert log.task(1).categories == {0: 4}
     assert log.source.contexts[:5, 0].tolist() == [0.375, 0.125, 0.125, 0.625, 0.625]
     assert codes(log, ["", "?", None, "gold"]) == [2, 2, 2, 3]
-    assert ticks(log.encoder, 0, log.source.contexts[:, 0])[1] == ["basic", "plus", "(missing)"]
+    assert log.encoder.user_columns()[0].ticks(log.source.contexts[:, 0])[1] == ["basic", "plus", "(missing)"]
 
 
 def test_ordered_levels_keep_their_order():
@@ -49,7 +48,7 @@ def test_a_missing_answer_lies_between_no_and_yes(answers):
 def test_a_gap_is_recoded_as_the_other_encoder_reads_one(values, others_gap):
     frame = table(x=[*values, None])
     log, other = read(frame, missing="fill"), read(table(x=values * 2 + others_gap), missing="fill")
-    recoded = recode(log.source.contexts.astype(np.float32).astype(float), log.encoder, other.encoder)
+    recoded = log.encoder.recoder(other.encoder)(log.source.contexts.astype(np.float32).astype(float))
     np.testing.assert_allclose(recoded, other.encode(frame), atol=1e-4)
 
 

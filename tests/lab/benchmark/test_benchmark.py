@@ -95,10 +95,10 @@ def test_the_stored_results_have_todays_settings_and_revisions():
     suite, stored = load_suite("full"), stored_trials().groupby(["env", "agent"])["key"].agg(["first", "size"])
     for env in suite.envs:
         task, _, revision = env.setting.outline()
-        configured = {"env": env.setting.configuration | revisions({"env": revision})}
-        for entrant in field_for(env):
-            key = series_key(configured | {"agents": {"": entrant.configuration(task)}}, "", suite.seed)
-            assert stored.loc[env.name, entrant.name].tolist() == [key[:12], suite.trials], STALE
+        configured = {"env": env.setting.configuration() | revisions({"env": revision})}
+        for spec in field_for(env):
+            key = series_key(configured | {"agents": {"": spec.configuration(task)}}, "", suite.seed)
+            assert stored.loc[env.name, spec.name].tolist() == [key[:12], suite.trials], STALE
 
 
 @pytest.mark.slow

@@ -15,7 +15,7 @@ import agents
 from tests.lab.campaign.shop import begun, models, next_chances, paid, people, week
 from tests.support import FIXTURES, python
 from tl_bandit_lab import Campaign
-from tl_bandit_lab.campaign import file
+from tl_bandit_lab.campaign import file, replay
 
 forks = pytest.mark.skipif(sys.platform != "linux", reason="forks")
 MEASURED = np.random.default_rng(0).normal(10, 1, 200)  # so that no batch is held back
@@ -162,7 +162,7 @@ def test_what_auto_learns_in_python_outlasts_a_correction(tmp_path):
     agent.update_many(own, own.arm, own.reward)
     agent.save(tmp_path / "a")
     campaign.update(pd.concat([first.assign(reward=1 - first.reward), second]))
-    learnt = agents.load(tmp_path / "a")._known_rows()[200:]
+    learnt = agents.load(tmp_path / "a").known_rows()[200:]
     assert (len(learnt), learnt[:, -1].sum()) == (110, 40 - first.reward.sum() + second.reward.sum() + own.reward.sum())
 
 
@@ -204,7 +204,7 @@ def test_an_agent_from_before_the_record_knows_what_it_learnt(tmp_path):
             campaign.update(again)
     campaign.update(done)
     assert campaign.status()["mean"] == done.reward.mean()
-    assert sorted(agents.load(campaign.path)._known_rows()[60:, -1]) == sorted(done.reward)
+    assert sorted(agents.load(campaign.path).known_rows()[60:, -1]) == sorted(done.reward)
 
 
 def test_format_1_opens_whole(tmp_path):
@@ -216,9 +216,9 @@ def test_format_1_opens_whole(tmp_path):
     assert (status["decisions"], status["overridden"], status["held"]) == (60, 1, [2])
     assert campaign.log().source.rewards.tolist() == first.reward.tolist()
     campaign.update({"customer": ["c0"], "reward": [1]}, batch=2, otherwise=0)
-    assert len(agents.load(campaign.path)._known_rows()) == 260
+    assert len(agents.load(campaign.path).known_rows()) == 260
     assert [campaign.undo().waiting for _ in range(3)][1:] == [30, 60]
-    assert len(agents.load(campaign.path)._known_rows()) == 200
+    assert len(agents.load(campaign.path).known_rows()) == 200
 
 
 def test_a_newer_record_is_refused_but_its_agent_opens(tmp_path, monkeypatch):

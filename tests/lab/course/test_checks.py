@@ -10,7 +10,7 @@ from tl_bandit_lab.course.assignment import Check, load_assignment
 from tl_bandit_lab.course.checks.scripted_problems import Bench
 from tl_bandit_lab.course.marking import checked
 from tl_bandit_lab.course.materials import EXAMPLES, is_starter
-from tl_bandit_lab.studies.plans.agent_specs import Entrant
+from tl_bandit_lab.studies.plans.agent_specs import AgentSpec
 
 SHORTCUTS = Path(__file__).with_name("shortcuts.py").read_text("utf-8")
 
@@ -18,7 +18,7 @@ SHORTCUTS = Path(__file__).with_name("shortcuts.py").read_text("utf-8")
 class InProcess:
     def __init__(self, code):
         exec(code, names := {})
-        self.maker = Entrant("student", names["StudentAgent"], {})
+        self.maker = AgentSpec("student", names["StudentAgent"], {})
 
     def begin(self, task, seed=0):
         agent = self.maker.build_for(task, seed)

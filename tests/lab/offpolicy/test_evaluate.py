@@ -44,10 +44,10 @@ def said(result, words):
 
 
 def test_the_estimators_by_hand():
-    weights, rewards, foretold = np.array([2.0, 0, 4]), np.array([1.0, 5, 0]), np.array([0.5, 0.2, 0.2])
-    assert estimators.direct(foretold) == pytest.approx(0.3)
+    weights, rewards, predicted = np.array([2.0, 0, 4]), np.array([1.0, 5, 0]), np.array([0.5, 0.2, 0.2])
+    assert estimators.direct(predicted) == pytest.approx(0.3)
     assert estimators.self_normalised(weights, rewards) == pytest.approx(1 / 3)
-    assert estimators.doubly_robust(foretold, weights * (rewards - foretold)) == pytest.approx(0.3 + (1 - 0.8) / 3)
+    assert estimators.doubly_robust(predicted, weights * (rewards - predicted)) == pytest.approx(0.3 + (1 - 0.8) / 3)
     assert estimators.effective_rows(weights) == pytest.approx(36 / 20)
 
 

@@ -13,7 +13,7 @@ from tl_bandit_lab.studies.running.runner import run_plan
 def shrunk(plan, panels):
     def smaller(cell):
         sizes = {"horizon": 500, "n_source": cell.setting.keywords.get("n_source", 200_000) // 200}
-        return Cell(cell.setting.with_keywords(sizes, None), cell.entrants, cell.x)
+        return Cell(cell.setting.with_keywords(sizes, None), cell.specs, cell.x)
 
     return replace(plan, panels=[replace(panel, cells=list(map(smaller, panel.cells))) for panel in panels])
 
@@ -24,7 +24,7 @@ def test_the_reproduction_has_every_panel_and_judges_each_claim(tmp_path):
     assert [panel.name[:2] for panel in plan.panels[:12]] == [figure + part for figure in "1234" for part in "abc"]
     assert paper_plan().trials == 200
     results = run_plan(shrunk(plan, plan.panels), workers=1, progress=False, out=tmp_path)
-    claims, trials = judge_claims(results), results.trials
+    claims, trials = judge_claims(results.record), results.trials
     falling = trials[trials.env.str.startswith("3a") & (trials.agent == "Algorithm 1")]
     steps = -np.diff(falling.regret.to_numpy().reshape(-1, 2), axis=0)
     lows = steps.mean(axis=1) - 12.7062 * np.ptp(steps, axis=1) / 2  # Student's t with one degree of freedom
@@ -39,6 +39,6 @@ def test_the_claims_are_judged_at_each_set_of_constants_on_other_seeds():
     plan = constants_plan(trials=3)
     assert plan.seed != paper_plan().seed
     results = run_plan(shrunk(plan, plan.panels[:3] + plan.panels[-3:]), workers=1, progress=False)
-    claims = judge_across_constants(results)
+    claims = judge_across_constants(results.record)
     assert claims.constants.nunique() == 2 and claims["mean"].nunique() == 4
     assert [passed.split()[-1] for passed in claims.passed] == ["8", "12"] * 2

@@ -1,123 +1,29 @@
 """From raw columns to contexts in [0, 1], one coordinate a column."""
 
+import functools
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import asdict, dataclass
-from functools import cached_property
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from tl_bandit_envs.tables.columns.categories import GAP, Categories
-from tl_bandit_envs.tables.columns.profiles import profile_from
+from tl_bandit_envs.tables.columns.profiles import NumberProfile, profile_from
+from tl_bandit_envs.tables.columns.recoding import recoded
+from tl_bandit_envs.tables.columns.scaling import Numbers, YesNoWithGap
+from tl_bandit_envs.tables.columns.user_column import UserColumn
 
 if TYPE_CHECKING:
-    from tl_bandit_envs.tables.columns.quantity import Quantity
+    import pandas as pd
+
     from tl_bandit_envs.tables.table import Table
 
 MISSING_POLICIES = ("refuse", "drop", "fill")
 FOR_LATER_GAPS = 'leave those rows out. Gaps are filled only if the log itself was read with missing="fill"'
-_STEPS = 256
 _CHUNK = 32_768  # small enough to stay in the cache
-
-
-@dataclass(frozen=True)
-class Numbers:
-    """The mean of two increasing maps: the rank in the source, and the squash z / (1 + |z|) around its median.
-
-    Ranks resist outliers and skew. The squash keeps values beyond the source's range apart, and inside (0, 1).
-    """
-
-    column: str
-    median: float
-    spread: float
-    ranks: list[float]  # at even steps of the squash, from -1 to 1
-    timed: bool = False  # the numbers are days since 1970
-    dayfirst: bool | None = None
-
-    @classmethod
-    def fit(cls, column: str, values: np.ndarray, **times: Any) -> "Numbers":
-        ordered = np.sort(values)
-        ordered = ordered[: ordered.searchsorted(np.inf)]  # NaN sorts last
-        widths = (ordered[-1 - skipped] - ordered[skipped] for skipped in (len(ordered) // 8, len(ordered) // 32, 0))
-        median, spread = float(ordered[len(ordered) // 2]), float(next((width for width in widths if width > 0), 1))
-        steps = np.linspace(-1, 1, _STEPS + 1)[1:-1]
-        knots = median + spread * steps / (1 - np.abs(steps))
-        ranks = (ordered.searchsorted(knots, "left") + ordered.searchsorted(knots, "right")) / (2 * len(ordered))
-        return cls(column, median, spread, [0.0, *ranks.tolist(), 1.0], **times)
-
-    def read(self, table: "Table", usual_decimal: str | None, unit: str = "") -> "Quantity":
-        from tl_bandit_envs.tables.columns.numbers import read_numbers
-        from tl_bandit_envs.tables.columns.times import read_times
-
-        quantity = read_times(table, self.column, table.dayfirst, self.dayfirst) if self.timed else None
-        quantity = quantity or read_numbers(table, self.column, True, usual_decimal, unit)
-        assert quantity is not None
-        if (
-            self.timed != (quantity.kind == "time" or table.columns[self.column].timed)
-            and not np.isnan(quantity.values).all()
-        ):
-            raise ValueError(
-                f"column {self.column!r} of {table.name} should hold {'dates' if self.timed else 'numbers'}"
-            )
-        if quantity.otherwise is not None:
-            far, other_far = (
-                np.abs(each - self.median) > 20 * self.spread for each in (quantity.values, quantity.otherwise)
-            )
-            if (doubtful := far & ~other_far).any():
-                raise ValueError(
-                    f"column {self.column!r} at {table.where(doubtful, 1)} is far from the log's values with the log's "
-                    'decimal mark, and near them with the other; pass decimal="." or ","'
-                )
-        return quantity
-
-    def place(self, values: np.ndarray) -> np.ndarray:
-        """Step by step and in place, since this is most of what a large file costs."""
-        (ranks, rises), squashed = self._knots, values - self.median
-        steps = np.abs(squashed)
-        steps += self.spread
-        squashed *= 0.5
-        squashed /= steps
-        squashed += 0.5
-        np.multiply(squashed, len(rises), out=steps)
-        below = np.fmin(steps, len(rises) - 1).astype(np.intp)
-        steps -= below
-        steps *= rises.take(below, mode="clip")
-        squashed += ranks.take(below, mode="clip")
-        squashed += steps
-        squashed *= 0.5
-        return squashed
-
-    def value_at(self, places: np.ndarray) -> np.ndarray:
-        """The inverse of `place`."""
-        squashed = np.linspace(0, 1, len(self.ranks))
-        signed = (2 * np.interp(places, (squashed + self.ranks) / 2, squashed) - 1).clip(-1 + 1e-9, 1 - 1e-9)
-        return self.median + self.spread * signed / (1 - np.abs(signed))
-
-    @property
-    def usual(self) -> float:
-        return float(self.place(np.array([self.median]))[0])
-
-    @cached_property
-    def _knots(self) -> tuple[np.ndarray, np.ndarray]:
-        return np.array(self.ranks), np.diff(self.ranks)
-
-
-@dataclass(frozen=True)
-class YesNoWithGap(Numbers):
-    """Ones and zeros, of which some were missing. Their median would pass a gap off as the commoner answer."""
-
-    gap: float = 0.5
-
-    @classmethod
-    def fit(cls, column: str, values: np.ndarray, **times: Any) -> Numbers:
-        return super().fit(column, np.nan_to_num(values, nan=cls.gap))
-
-    @property
-    def usual(self) -> float:
-        return float(self.place(np.array([self.gap]))[0])
 
 
 def _part(described: dict[str, Any]) -> Numbers | Categories:
@@ -170,13 +76,13 @@ class Encoder:
 
         names = [self._parts[axis].column for axis in self.categories]
         request = Request(self.columns, names, decimal=decimal, encoding=encoding, dayfirst=dayfirst)
-        table = read_table(rows, request._replace(contexts=self.columns, sparse=self._sparse_columns()))
+        table = read_table(rows, request._replace(contexts=self.columns, sparse=self.sparse_columns()))
         if table.footer:
             warnings.warn(f"in {table.name}, {table.unit}s from {table.footer[0]} on are {LEFT_OUT}", stacklevel=2)
-        return self._encode(table)
+        return self.encode_table(table)
 
-    def _sparse_columns(self) -> list[str]:
-        """Those that were 0 in some of the log's rows."""
+    def sparse_columns(self) -> list[str]:
+        """Internal: the columns that were 0 in some of the log's rows."""
         return [column for column, profile in self._profiles.items() if getattr(profile, "zeros", 0)]
 
     def describe(self) -> dict[str, Any]:
@@ -198,19 +104,63 @@ class Encoder:
         return -1 if self._cost else 1
 
     @property
-    def _keeps_gaps(self) -> bool:
-        """Whether some column has a place of its own for missing values."""
+    def fills(self) -> bool:
+        """Internal: whether missing values are filled, and not refused."""
+        return self._fills
+
+    @property
+    def reward_format(self) -> tuple[str | None, str]:
+        """Internal: the log's decimal mark, and the unit of its rewards."""
+        return self._decimal, self._reward_unit
+
+    def user_columns(self) -> list[UserColumn]:
+        """Internal: each axis, in the user's own names and units."""
+        columns = []
+        for part in self._parts:
+            name, profile = part.column, self._profiles.get(part.column)
+            unit = profile.unit if isinstance(profile, NumberProfile) else ""
+            spelt, header = self._spellings.get(name, []), self._headers.get(name, name)
+            columns.append(UserColumn(part, spelt, header, self._fills, unit))
+        return columns
+
+    def decode(self, contexts: np.ndarray, gaps: Mapping[int, np.ndarray]) -> "pd.DataFrame":
+        """Internal: the user's own values. `gaps` has, by axis, the rows whose number was filled in."""
+        import pandas as pd
+
+        columns = {}
+        for axis, column in enumerate(self.user_columns()):
+            values = column.values(contexts[:, axis])
+            values[gaps.get(axis, slice(0))] = np.nan
+            columns[column.name] = column.as_written(values)
+        return pd.DataFrame(columns)
+
+    def recoder(self, other: "Encoder") -> Callable[[np.ndarray], np.ndarray] | None:
+        """Internal: a function from its contexts to the other's, or None if the two encode alike."""
+        if self.describe()["parts"] == other.describe()["parts"]:
+            return None
+        return functools.partial(recoded, self._parts, [column.part for column in other.user_columns()])
+
+    def filled_rows(self, columns: Sequence[np.ndarray], kept: np.ndarray | None) -> dict[int, np.ndarray]:
+        """Internal: by axis, the kept rows whose number is missing. Their contexts do not show it."""
+        numbers = {axis: columns[axis] for axis, part in enumerate(self._parts) if isinstance(part, Numbers)}
+        gaps = {axis: np.isnan(values if kept is None else values[kept]) for axis, values in numbers.items()}
+        return {axis: np.flatnonzero(gap) for axis, gap in gaps.items() if gap.any()}
+
+    @property
+    def keeps_gaps(self) -> bool:
+        """Internal: whether some column has a place of its own for missing values."""
         gap_categories = any(GAP in part.categories for part in self._parts if isinstance(part, Categories))
         return self._fills and (gap_categories or any(isinstance(part, YesNoWithGap) for part in self._parts))
 
-    def _encode(self, table: "Table") -> np.ndarray:
-        columns = self._read(table)
+    def encode_table(self, table: "Table") -> np.ndarray:
+        """Internal: `encode`, for a table that has been read."""
+        columns = self.read_columns(table)
         if not self._fills:
             refuse_missing(table, dict(zip(self.columns, columns, strict=True)), FOR_LATER_GAPS)
-        return self._place(columns)
+        return self.place(columns)
 
-    def _read(self, table: "Table", warn: bool = True) -> list[np.ndarray]:
-        """Each column's numbers or categories, with NaN where one is missing. Every later table comes through here."""
+    def read_columns(self, table: "Table", warn: bool = True) -> list[np.ndarray]:
+        """Internal: each column's numbers or categories, NaN where one is missing. Every later table comes here."""
         columns = []
         for part in self._parts:
             about = f"column {part.column!r} of {table.name}"
@@ -237,8 +187,8 @@ class Encoder:
             doubt = profile.doubt_of_gaps(known)
         return values, doubt
 
-    def _place(self, columns: Sequence[np.ndarray], rows: np.ndarray | None = None) -> np.ndarray:
-        """The contexts of the rows with these numbers, or of all. A missing value gets the usual one."""
+    def place(self, columns: Sequence[np.ndarray], rows: np.ndarray | None = None) -> np.ndarray:
+        """Internal: the contexts of the rows with these numbers, or of all. A missing value gets the usual one."""
         contexts = np.empty((len(columns[0] if rows is None else rows), len(columns)))
         usual = [part.usual for part in self._parts]
 
@@ -269,7 +219,7 @@ def _doubt_without_a_profile(part: Numbers | Categories, values: np.ndarray) -> 
     if isinstance(part, Categories):
         share, known = np.mean(values == part.count - 1), ", ".join(filter(None, part.categories[:5]))
         found = f"has categories that the log never saw in {share:.0%} of its rows"
-        return f"{found}. Are they spelt as there ({known})?" * bool(share > 0.2)
+        return f"{found}. Are they spelt as there ({known})?" if share > 0.2 else ""
     sample = values[:: 1 + len(values) // 2_000]
     # Later dates are no surprise.
     if part.timed or np.mean(np.abs(sample - part.median) > 5 * part.spread) <= 0.5:
@@ -282,6 +232,6 @@ def refuse_missing(table: "Table", columns: dict[str, np.ndarray], advice: str) 
     if gaps:
         rows = np.logical_or.reduce(list(gaps.values()))
         raise ValueError(
-            f"{table.name} has {rows.sum():,} row{'s' * int(rows.sum() > 1)} with missing values, in "
+            f"{table.name} has {rows.sum():,} row{'s' if rows.sum() > 1 else ''} with missing values, in "
             f"{', '.join(map(repr, gaps))}: {table.where(rows)}. Mend them, or {advice}"
         )

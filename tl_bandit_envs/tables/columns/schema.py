@@ -12,11 +12,11 @@ from tl_bandit_envs.tables import cells
 from tl_bandit_envs.tables.columns import kinds
 from tl_bandit_envs.tables.columns.arms import arm_numbers, checked_arm_names, find_arm_names
 from tl_bandit_envs.tables.columns.categories import Categories
-from tl_bandit_envs.tables.columns.decoding import filled_rows
-from tl_bandit_envs.tables.columns.encoder import MISSING_POLICIES, Encoder, Numbers, YesNoWithGap, refuse_missing
+from tl_bandit_envs.tables.columns.encoder import MISSING_POLICIES, Encoder, refuse_missing
 from tl_bandit_envs.tables.columns.numbers import is_code
 from tl_bandit_envs.tables.columns.profiles import CategoryProfile, NumberProfile
 from tl_bandit_envs.tables.columns.quantity import Quantity
+from tl_bandit_envs.tables.columns.scaling import Numbers, YesNoWithGap
 from tl_bandit_envs.tables.columns.sites import Sites, read_sites, read_units, sites_of_files
 from tl_bandit_envs.tables.columns.spellings import spellings
 from tl_bandit_envs.tables.formats.file_lists import listed_files, read_files
@@ -172,13 +172,13 @@ class Schema:
         records = [self._records(encoder, columns, complete, outcomes)]
         self.kept = complete
         if self.missing == "fill":
-            self.gaps = filled_rows(encoder, columns, complete)
+            self.gaps = encoder.filled_rows(columns, complete)
         if self.unit is not None:
             records[0] = records[0]._replace(units=read_units(first, self.unit, complete))
         if sites := self._kept_sites(first, labelled, complete):
             self.site_names, records[0] = sites.names, records[0]._replace(sites=sites.numbers)
         for table in others:
-            columns = encoder._read(table, warn=False)  # an env's target differs on purpose
+            columns = encoder.read_columns(table, warn=False)  # an env's target differs on purpose
             records.append(self._records(encoder, columns, *self._outcomes(table, columns, names)))
         return encoder, names, records
 
@@ -324,7 +324,7 @@ class Schema:
             kinds.warn_of_extremes(kept[self.reward], self.reward)
             kept[self.reward] *= -1 if self.cost else 1
         arms = kept[self.arm].astype(np.int64)
-        return Records(encoder._place(columns, rows), arms, kept.get(self.reward), kept.get(self.propensity))
+        return Records(encoder.place(columns, rows), arms, kept.get(self.reward), kept.get(self.propensity))
 
     def _arms(self, table: Table, names: list[str]) -> np.ndarray:
         if self.cuts is None:

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from tl_bandit_envs.tables.columns.categories import GAP, Categories
-from tl_bandit_envs.tables.columns.encoder import Numbers
 from tl_bandit_envs.tables.columns.numbers import read_numbers
 from tl_bandit_envs.tables.columns.quantity import Quantity
+from tl_bandit_envs.tables.columns.scaling import Numbers
 from tl_bandit_envs.tables.table import Column, Table
 
 _MOST = 5  # spellings of one value

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from tl_bandit_envs.tables.columns.categories import GAP, Categories
-from tl_bandit_envs.tables.columns.encoder import Numbers, YesNoWithGap
+from tl_bandit_envs.tables.columns.scaling import Numbers, YesNoWithGap
 
 UNSEEN = "(new)"  # stands for every category that the log never saw
+_MOST_NAMES = 8  # on an axis
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,23 @@ class UserColumn:
         if isinstance(self.part, Numbers) and self.levels:
             read = read.round().clip(0, 1)
         return np.where(np.isnan(read), self.filling, read)
+
+    def ticks(self, shown: np.ndarray) -> tuple[np.ndarray, list[str]]:
+        """Places along its axis, and what the user calls them."""
+        part = self.part
+        if isinstance(part, Categories):
+            codes, counts = np.unique((shown * part.count).astype(int), return_counts=True)
+            codes = np.sort(codes[np.argsort(-counts, kind="stable")[:_MOST_NAMES]])
+            names = ["(missing)" if name == GAP else name for name in part.categories] + ["(new)"]
+            return part.place(codes), [names[code][:12] for code in codes]
+        if isinstance(part, YesNoWithGap):
+            return part.place(np.array([0, part.gap, 1])), ["0", "(missing)", "1"]
+        values = part.value_at(np.quantile(shown, [0.01, 0.2, 0.5, 0.8, 0.99], method="nearest"))
+        digits = 0 if part.timed else 1 - int(np.floor(np.log10(part.spread)))
+        values = np.unique(values.round(digits))
+        values = values[np.diff(part.place(values), prepend=-1) > 0.1]
+        labels = [str(np.datetime64(int(each), "D")) if part.timed else f"{each + 0.0:.10g}" for each in values]
+        return part.place(values), labels
 
     def as_written(self, values: np.ndarray) -> Any:
         """A column for a DataFrame."""

@@ -119,7 +119,7 @@ class _Reader:
             untidy = not rows or any(len(row) != self._width or self._is_filler(row) for row in rows)
             if untidy or footer_length(rows, [], self._width) or content.find(b"\0") >= 0:
                 return False
-            half = MAX_LINE_BYTES // 2  # a line past the limit covers one of these stretches
+            half = MAX_LINE_BYTES // 2  # a line past the limit covers one of these segments
             if any(content.find(b"\n", at, at + half) < 0 for at in range(0, len(content) - half + 1, half)):
                 return False
             quoted = content.find(b'"') >= 0

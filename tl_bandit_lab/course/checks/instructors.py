@@ -10,6 +10,7 @@ import numpy as np
 from tl_bandit_lab.course.checks.scripted_problems import Bench, Fault
 from tl_bandit_lab.course.submission import SubmissionFailed
 from tl_bandit_lab.studies.user_code import loading
+from tl_bandit_lab.studies.user_code.errors import describe_error
 
 _NO_REASON = "Your agent did not do what this check asks."
 
@@ -29,7 +30,7 @@ def own_check(reference: str, folder: Path) -> Callable[[Bench], str]:
         except SubmissionFailed:
             raise
         except Exception as error:  # the instructor's mistake must not become a student's mark
-            raise ValueError(f"the check {reference} is broken: {loading.describe_error(error)}") from error
+            raise ValueError(f"the check {reference} is broken: {describe_error(error)}") from error
         if answer is not None and not isinstance(answer, bool | np.bool_):
             raise ValueError(f"the check {reference} must assert, or return True or False; it returned {answer!r}")
         if answer is not None and not answer:

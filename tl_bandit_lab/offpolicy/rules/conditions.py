@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tl_bandit_envs.for_lab import UserColumn
+from tl_bandit_envs.tables import UserColumn
 
 _CUTS = 40
 

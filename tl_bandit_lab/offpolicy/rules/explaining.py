@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 
 import agents
-from agents import Agent, AutoTransfer
+from agents import Agent
 from agents.decisions import Budget
 from tl_bandit_envs import Log, Task, checks
-from tl_bandit_envs.for_lab import user_columns
-from tl_bandit_lab.offpolicy.evaluation import Evaluation, estimate_among, judge, standard_error
+from tl_bandit_lab.offpolicy.evaluation import Evaluation, judge
 from tl_bandit_lab.offpolicy.rules.rule_list import RuleList, fitted_rules
 from tl_bandit_lab.offpolicy.rules.rules import Rule, Rules
 
@@ -54,27 +53,27 @@ def explain(log: Any, max_rules: int = 8, seed: int = 0, *, costs: Mapping[Any, 
 
 def _of_log(task: Task, prices: np.ndarray, max_rules: int, seed: int) -> Rules:
     from tl_bandit_lab.offpolicy.cross_fit import (
-        evidence_for,  # scikit-learn is slow to import
+        cross_fit_for,  # scikit-learn is slow to import
         rows_of,
     )
-    from tl_bandit_lab.offpolicy.policies import Plan
+    from tl_bandit_lab.offpolicy.policies import TargetPolicy
 
     log, names = task.source, task.arm_names or []
     if len(log) < _LEAST_ROWS:
         raise ValueError(f"the log has {len(log)} rows, and rules need at least {_LEAST_ROWS}")
-    evidence = evidence_for(task, None, seed)
-    known, held_out = np.flatnonzero(evidence.folds != 0), np.flatnonzero(evidence.folds == 0)
-    agent = AutoTransfer(replace(task, source=rows_of(log, known)), seed=seed)
+    fit = cross_fit_for(task, None, seed)
+    known, held_out = np.flatnonzero(fit.folds != 0), np.flatnonzero(fit.folds == 0)
+    agent = agents.AutoTransfer(replace(task, source=rows_of(log, known)), seed=seed)
     people = _sample(log.contexts[known], np.random.default_rng(seed))
     found, scores, own_rules = _fitted(agent, people, prices, max_rules)
     best, numbers = int(scores.mean(axis=0).argmax()), found.numbers(_values(task, log.contexts))
 
     def value_of(arms: np.ndarray | int, rows: np.ndarray) -> Evaluation:
-        return judge(Plan(np.eye(task.n_arms)[np.broadcast_to(arms, len(log))], []), evidence, rows, prices)
+        return judge(TargetPolicy(np.eye(task.n_arms)[np.broadcast_to(arms, len(log))], []), fit, rows, prices)
 
     at_home = value_of(found.arms[numbers], known).difference(value_of(best, known))
-    believed = _is_believed(scores, agent._errors_of_contrasts(people), found.arms[own_rules], best)
-    if not believed or at_home.value <= _BY_THE_LOG * standard_error(at_home):
+    believed = _is_believed(scores, agent.contrast_errors(people), found.arms[own_rules], best)
+    if not believed or at_home.value <= _BY_THE_LOG * at_home.standard_error():
         found, numbers = RuleList([[]], np.array([best])), 0 * numbers
     favourites = _scores(agent, log.contexts, prices).argmax(axis=1)
     own, full, single = (value_of(arms, held_out) for arms in (found.arms[numbers], favourites, best))
@@ -82,14 +81,14 @@ def _of_log(task: Task, prices: np.ndarray, max_rules: int, seed: int) -> Rules:
     for number, (words, arm) in enumerate(zip(found.words(), found.arms, strict=True)):
         rule, rows = Rule(words, names[arm], float(np.mean(numbers == number)), 0.0, None), numbers[held_out] == number
         if arm != best and rows.any():
-            value, interval, _ = estimate_among(gain, np.flatnonzero(rows))
+            value, interval, _ = gain.among(np.flatnonzero(rows))
             rule = rule._replace(gain=value, interval=interval)
         elif arm != best:
             rule = rule._replace(gain=math.nan)
         rules.append(rule)
     notes = [
         _LATE_COLUMN
-        if evidence.assignment.late_column
+        if fit.logging_policy.late_column
         else _finding(len(rules), names[best], gain, full.difference(own)),
         f"The rules were made from {len(known):,} rows. The gains and values are from the other {len(held_out):,}"
         + (", after costs." if prices.any() else "."),
@@ -122,21 +121,25 @@ def _finding(n_rules: int, best: str, gain: Evaluation, loss: Evaluation) -> str
 
 
 def _of_agent(agent: Agent, prices: np.ndarray, max_rules: int, rng: np.random.Generator) -> Rules:
-    task, people = agent.task, _sample(agent._known_rows()[:, :-2], rng)
+    task, people = agent.task, _sample(agent.known_rows()[:, :-2], rng)
     if not len(people):
         raise ValueError("this agent holds no rows, so there are no people to describe it on")
-    if prices.any() and not isinstance(agent, AutoTransfer):
+    if prices.any() and not isinstance(agent, agents.AutoTransfer):
         raise ValueError(f"{type(agent).__name__} takes no costs. AutoTransfer does")
     found, scores, numbers = _fitted(agent, people, prices, max_rules)
     best, names, rules = int(scores.mean(axis=0).argmax()), task.arm_names or [], []
     for number, (words, arm) in enumerate(zip(found.words(), found.arms, strict=True)):
         own = scores[numbers == number]
-        gain = float(np.mean(own[:, arm] - own[:, best])) if isinstance(agent, AutoTransfer) and len(own) else math.nan
+        gain = (
+            float(np.mean(own[:, arm] - own[:, best]))
+            if isinstance(agent, agents.AutoTransfer) and len(own)
+            else math.nan
+        )
         rules.append(Rule(words, names[arm], len(own) / len(people), gain, None))
     agreement = np.mean(found.arms[numbers] == scores.argmax(axis=1))
     notes = [f"The rules give the agent's best guess for {agreement:.0%} of the people that it has learnt from."]
-    if isinstance(agent, AutoTransfer):
-        notes.append("The gains are its own estimates, which tend to flatter it. For tested ones, explain a log.")
+    if isinstance(agent, agents.AutoTransfer):
+        notes.append("The gains are its own estimates, which tend to be too high. For tested ones, explain a log.")
     return Rules(rules, names[best], None, None, None, notes, found, task.without_source())
 
 
@@ -144,20 +147,22 @@ def _fitted(agent: Agent, people: np.ndarray, prices: np.ndarray, most: int) -> 
     """The rules, the people's scores, and the rule that each falls under."""
     assert agent.task.encoder is not None
     scores, values = _scores(agent, people, prices), _values(agent.task, people)
-    found = fitted_rules(user_columns(agent.task.encoder), values, scores, most)
+    found = fitted_rules(agent.task.encoder.user_columns(), values, scores, most)
     return found, scores, found.numbers(values)
 
 
 def _scores(agent: Agent, contexts: np.ndarray, prices: np.ndarray) -> np.ndarray:
     """AutoTransfer's estimates after costs. For any other agent, 1 for the arm that it picks."""
-    if isinstance(agent, AutoTransfer):
-        return agent._scores(contexts) - prices
+    if isinstance(agent, agents.AutoTransfer):
+        return agent.arm_scores(contexts) - prices
     return np.eye(agent.task.n_arms)[agent.predict(contexts, deterministic=True)[0]]
 
 
 def _values(task: Task, contexts: np.ndarray) -> np.ndarray:
     assert task.encoder is not None
-    return np.column_stack([column.values(contexts[:, axis]) for axis, column in enumerate(user_columns(task.encoder))])
+    return np.column_stack(
+        [column.values(contexts[:, axis]) for axis, column in enumerate(task.encoder.user_columns())]
+    )
 
 
 def _sample(contexts: np.ndarray, rng: np.random.Generator) -> np.ndarray:

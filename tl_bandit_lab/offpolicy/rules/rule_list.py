@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tl_bandit_envs.for_lab import UserColumn
+from tl_bandit_envs.tables import UserColumn
 from tl_bandit_lab.offpolicy.rules.conditions import Condition, OneOf, Range, literal, round_cuts
 from tl_bandit_lab.offpolicy.rules.search import Bins, search
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from tl_bandit_envs import Task
-from tl_bandit_envs.for_lab import LaterTable
+from tl_bandit_envs.tables import LaterTable
 from tl_bandit_lab.offpolicy.evaluation import Evaluation
 from tl_bandit_lab.offpolicy.rules.rule_list import RuleList
 from tl_bandit_lab.output.text import aligned, printable
@@ -66,7 +66,7 @@ class Rules:
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
         from tl_bandit_lab.offpolicy.rules.rules_plot import plot_rules
-        from tl_bandit_lab.studies.results.plots import save_figure
+        from tl_bandit_lab.output.figures import save_figure
 
         figure = plot_rules(self.rules, self.best_arm, self._values(), self._outcome)
         if path is not None:

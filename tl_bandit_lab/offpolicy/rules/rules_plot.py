@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from tl_bandit_envs.for_lab import COLOURS
+from tl_bandit_envs.rendering import COLOURS
 
 
 def plot_rules(rules: list[Any], best_arm: str, values: list[tuple[str, Any]], outcome: str) -> Figure:

@@ -97,9 +97,9 @@ class _Search:
             reaching = self._reaching(rules[:place])
             for arm in self._arms:
                 gains = (self._scores[:, arm] - earned) * reaching
-                # A small group that gains may lie among many who lose, so the search also starts hopefully.
-                for hope in (1, 0.3, 0.05):
-                    start = self._improved({}, np.where(gains < 0, hope * gains, gains), 1)
+                # A small group that gains may lie among many who lose, so some starts discount the losses.
+                for loss_weight in (1, 0.3, 0.05):
+                    start = self._improved({}, np.where(gains < 0, loss_weight * gains, gains), 1)
                     if conditions := self._improved(start, gains, _SWEEPS):
                         candidates.append([*rules[:place], Found(conditions, arm), *rules[place:]])
         return max(candidates[1:] or candidates, key=self._worth)

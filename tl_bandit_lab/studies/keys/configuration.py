@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from tl_bandit_lab.studies.keys import fingerprints
+from tl_bandit_lab.studies.keys.released import Release
 
 
-def plain(value: Any) -> Any:
+def plain(value: Any, release: Release | None = None) -> Any:
     """The value as JSON-plain data. Code and tables become a name and a fingerprint."""
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()
@@ -25,10 +26,10 @@ def plain(value: Any) -> Any:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
+        return {str(key): plain(item, release) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
-        return [plain(item) for item in value]
-    return f"{getattr(value, '__name__', type(value).__name__)}@{fingerprints.fingerprint(value)}"
+        return [plain(item, release) for item in value]
+    return f"{getattr(value, '__name__', type(value).__name__)}@{fingerprints.fingerprint(value, release)}"
 
 
 def digest(*parts: Any) -> str:
@@ -44,12 +45,11 @@ def trial_key(series: str, trial: int) -> str:
     return digest(series, trial)
 
 
-def lineage_key(env: dict[str, Any], agent: dict[str, Any], seed: int) -> str:
-    """Equal for series that differ only in the revisions of our methods."""
-    env, agent = ({key: value for key, value in part.items() if key != "revisions"} for part in (env, agent))
+def lineage(configuration: Mapping[str, Any]) -> str:
+    """Equal for an env's or an agent's configurations that differ only in the revisions of our methods."""
     # A revision may bring a new keyword, whose default is None.
-    agent["keywords"] = {name: value for name, value in agent["keywords"].items() if value is not None}
-    return digest(env, agent, seed)
+    keywords = {name: value for name, value in configuration["keywords"].items() if value is not None}
+    return digest({**configuration, "keywords": keywords, "revisions": None})
 
 
 def revisions(numbers: Mapping[str, int]) -> dict[str, Any]:

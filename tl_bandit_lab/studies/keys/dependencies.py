@@ -12,9 +12,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import agents
+import tl_bandit_envs
 from tl_bandit_lab.studies.keys import fingerprints
 from tl_bandit_lab.studies.keys.configuration import digest
-from tl_bandit_lab.studies.user_code.origins import home, is_foreign, is_installed, is_users, is_users_function
+from tl_bandit_lab.studies.user_code.origins import home, is_foreign, is_installed, is_ours, is_users, is_users_function
 
 _READER = re.compile(r"read(lines?|_\w+)?|(safe_)?load(txt|_\w+)?|genfromtxt|fromfile|(Dict)?[rR]eader")
 # What these give cannot be told from the code.
@@ -23,14 +25,14 @@ _OPAQUE_NAMES = {"environ", "getenv", "import_module", "spec_from_file_location"
 _WRITING_MODE = re.compile(r"[bt]?[wax][bt+]{0,2}")
 _END_OF_A_NAME = re.compile(r"([-_]\w*)?\.(json|txt|csv|tsv|toml|ya?ml|np[yz]|pkl|pickle|parquet|pth?|zip)")
 _LONGEST_PATH = 1_000
-_imported_as: dict[str, list[str]] = {}  # the stamps that each late import had when this process last played it
+_imported_as: dict[str, list[str]] = {}  # the hashes that each late import had when this process last played it
 
 
-def stamp(path: Path) -> str:
+def file_hash(path: Path) -> str:
     """A file counts by its contents, so that an edited table is run anew and a moved one is not."""
     if path.is_dir():
         return digest(
-            [(file.relative_to(path).as_posix(), stamp(file)) for file in sorted(path.rglob("*")) if file.is_file()]
+            [(file.relative_to(path).as_posix(), file_hash(file)) for file in sorted(path.rglob("*")) if file.is_file()]
         )
     with path.open("rb") as file:
         return f"{path.name}@{hashlib.file_digest(file, 'sha256').hexdigest()[:16]}"
@@ -46,20 +48,32 @@ class Dependencies:
         self._steps = [step for function in self._functions for step in _instructions(function.__code__)]
         self._names = {step.argval for step in self._steps if step.opcode in dis.hasname}
 
-    def stamps(self) -> list[str]:
+    def file_hashes(self) -> list[str]:
         """One for each file that it reads by name, module that it imports in a function, and package that it is in."""
         imported = [file for _, file in self._late_imports()]
-        return sorted(map(stamp, {*self._data_files(), *imported, *self._installed_sources()}))
+        return sorted(map(file_hash, {*self._data_files(), *imported, *self._installed_sources()}))
 
-    def late_stamps(self) -> dict[str, list[str]]:
+    def late_import_hashes(self) -> dict[str, list[str]]:
         """By name, those of the user's modules that it imports in a function."""
-        stamps: dict[str, list[str]] = {}
+        file_hashes: dict[str, list[str]] = {}
         for name, file in self._late_imports():
-            stamps.setdefault(name, []).append(stamp(file))
-        return stamps
+            file_hashes.setdefault(name, []).append(file_hash(file))
+        return file_hashes
+
+    def our_modules(self) -> set[str]:
+        """Those that define what it refers to, whether as an object, as `agents.Name` or by a late import."""
+        modules = {home(each) for each in self._reached} | {home(type(each)) for each in self._reached}
+        modules |= {step.argval for step in self._steps if step.opname == "IMPORT_NAME"}
+        modules |= {
+            module
+            for package in (agents, tl_bandit_envs)
+            for name, module in package.HOMES.items()
+            if name in self._names
+        }
+        return set(filter(is_ours, modules))
 
     def blind_spots(self) -> list[str]:
-        """The names through which it may get something that no stamp or fingerprint holds."""
+        """The names through which it may get something that no file's hash or fingerprint holds."""
         found = self._names & _OPAQUE_NAMES
         found |= {step.argval for step in self._steps if step.opname == "LOAD_GLOBAL"} & _OPAQUE_BUILTINS
         readers = self._readers() - {each.__name__ for each in self._functions}
@@ -96,13 +110,13 @@ class Dependencies:
                 yield from _sources(module)
 
 
-def forget_if_edited(stamps: dict[str, list[str]]) -> None:
+def forget_if_edited(file_hashes: dict[str, list[str]]) -> None:
     """Python keeps a module once imported, so a notebook or a reused worker would play old code under the new key."""
-    if any(_imported_as.get(name, own) != own for name, own in stamps.items()):
-        for loaded in [name for name in sys.modules if name.partition(".")[0] in stamps]:
+    if any(_imported_as.get(name, own) != own for name, own in file_hashes.items()):
+        for loaded in [name for name in sys.modules if name.partition(".")[0] in file_hashes]:
             del sys.modules[loaded]
         importlib.invalidate_caches()
-    _imported_as.update(stamps)
+    _imported_as.update(file_hashes)
 
 
 def _instructions(code: types.CodeType) -> Iterator[dis.Instruction]:

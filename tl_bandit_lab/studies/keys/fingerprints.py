@@ -15,23 +15,11 @@ import numpy as np
 
 from agents import Agent
 from agents.registry import id_of
-from tl_bandit_envs.for_lab import as_frame
-from tl_bandit_lab.studies.user_code.origins import home, is_users, is_users_function, names_in
+from tl_bandit_envs import tables
+from tl_bandit_lab.studies.keys.released import Release
+from tl_bandit_lab.studies.user_code.origins import home, is_ours, is_users, is_users_function, names_in
 
 _BOOKKEEPING = {"__dict__", "__weakref__", "_abc_impl", "__firstlineno__", "__slotnames__", "__module__"}
-_BOOKKEEPING |= {"_decide_within"}  # Agent puts it in each subclass, and stored keys are from before it did
-# Fingerprints hold the modules of the names that a user's code refers to. Those that moved count by their first.
-_RELEASED_HOMES = {
-    "agents.baselines.doubling.Doubling": "agents.doubling",
-    "agents.saving.storage.load": "agents.storage",
-    "tl_bandit_envs.log.Log": "tl_bandit_envs.tables.log",
-    "tl_bandit_envs.log.read_log": "tl_bandit_envs.tables.log",
-    "tl_bandit_envs.minari.from_minari": "tl_bandit_envs.tables.minari",
-    "tl_bandit_lab.studies.trials.trial.AgentError": "tl_bandit_lab.trial",
-    "tl_bandit_lab.studies.trials.trial.Trial": "tl_bandit_lab.trial",
-    "tl_bandit_lab.studies.run_trial.run_trial": "tl_bandit_lab.trial",
-    "tl_bandit_lab.studies.study.compare": "tl_bandit_lab.comparison",
-}
 # The rest of the standard library holds loggers, locks and the like, which decide no arm.
 _DATA_MODULES = ("builtins", "types", "collections", "array", "decimal", "fractions", "datetime", "re", "operator")
 _SETTINGS_MODULES = ("argparse", "optparse", "configparser", "statistics", "string")
@@ -46,9 +34,12 @@ class _Imported(NamedTuple):
     thing: Any
 
 
-def fingerprint(thing: Any) -> str:
-    """A hash that changes when the thing's code does, or the user's code and data that it refers to."""
-    return hashlib.sha256("\0".join(_describe(thing, {}, deep=True)).encode(errors="replace")).hexdigest()[:16]
+def fingerprint(thing: Any, release: Release | None = None) -> str:
+    """A hash that changes when the thing's code does, or the user's code and data that it refers to.
+
+    Where our own files lie does not count, except as spelt by an earlier `release`.
+    """
+    return hashlib.sha256("\0".join(_describe(thing, {}, release, deep=True)).encode(errors="replace")).hexdigest()[:16]
 
 
 def mentions(thing: Any) -> set[str]:
@@ -66,11 +57,13 @@ def reached(thing: Any) -> list[Any]:
 
 def texts(thing: Any) -> set[str]:
     """The strings and paths in the thing, and in the user's code that it refers to."""
-    parts = (part for each in reached(thing) for part in _parts(each, deep=False))
+    parts = (part for each in reached(thing) for part in _parts(each, None, deep=False))
     return {str(part) for part in parts if isinstance(part, str | os.PathLike)}
 
 
-def _describe(thing: Any, seen: _Seen, deep: bool = False, depth: int = 0) -> Iterator[str]:
+def _describe(
+    thing: Any, seen: _Seen, release: Release | None = None, deep: bool = False, depth: int = 0
+) -> Iterator[str]:
     """With `deep`, what a library's objects hold counts too."""
     if type(thing) is _Imported:
         thing, deep = thing.thing, False
@@ -83,14 +76,14 @@ def _describe(thing: Any, seen: _Seen, deep: bool = False, depth: int = 0) -> It
     elif id(thing) not in seen:
         seen[id(thing)] = len(seen), thing
         yield type(thing).__name__
-        for part in _parts(thing, deep) if depth < _MAX_DEPTH else [_unique(thing)]:
-            yield from _describe(part, seen, deep, depth + 1)
-    elif not _is_commonplace(thing, seen):
+        for part in _parts(thing, release, deep) if depth < _MAX_DEPTH else [_unique(thing)]:
+            yield from _describe(part, seen, release, deep, depth + 1)
+    elif (release is None or release.marks_repeats) and not _is_commonplace(thing, seen):
         yield f"#{seen[id(thing)][0]}"  # which of those that were met it is
 
 
 def _is_commonplace(thing: Any, seen: _Seen) -> bool:
-    """What nearly all code refers to twice. Passing over it keeps the keys that plain agents were stored under."""
+    """What nearly all code refers to twice."""
     if isinstance(thing, type):
         first_class = next(each for _, each in seen.values() if isinstance(each, type))
         return thing is object or thing is Agent or thing is first_class
@@ -99,7 +92,7 @@ def _is_commonplace(thing: Any, seen: _Seen) -> bool:
     return isinstance(thing, types.ModuleType)
 
 
-def _parts(thing: Any, deep: bool) -> list[Any]:
+def _parts(thing: Any, release: Release | None, deep: bool) -> list[Any]:
     """What determines the thing's behaviour. The code of installed libraries counts by name alone."""
     if isinstance(thing, dict):
         return [part for item in thing.items() for part in item] + _beside_items(thing)
@@ -120,8 +113,10 @@ def _parts(thing: Any, deep: bool) -> list[Any]:
     if isinstance(thing, property):
         return [thing.fget, thing.fset]
     if isinstance(thing, type | types.FunctionType | types.ModuleType | types.BuiltinFunctionType):
-        name = [_RELEASED_HOMES.get(f"{home(thing)}.{thing.__name__}", home(thing)), thing.__name__]
-        return name + _users_parts(thing) if is_users(home(thing)) else name + _decorated(thing)
+        name = _name_of(thing, release)
+        return name + _users_parts(thing, release) if is_users(home(thing)) else name + _decorated(thing)
+    if release is None and isinstance(thing, tables.Encoder):
+        return [thing.describe()]
     if hasattr(thing, "__wrapped__"):  # static and class methods, caches, compiled functions
         return [thing.__wrapped__, *([type(thing), vars(thing)] if _is_users_object(thing) else [])]
     if hasattr(thing, "to_csv"):
@@ -130,6 +125,15 @@ def _parts(thing: Any, deep: bool) -> list[Any]:
     if inspectable and hasattr(thing, "__dict__"):
         return [type(thing), vars(thing)]
     return [type(thing), _contents(thing) if deep else None]
+
+
+def _name_of(thing: Any, release: Release | None) -> list[Any]:
+    module, name = home(thing), thing.__name__
+    if not is_ours(module):
+        return [module, name]
+    if release is not None:
+        return [release.homes.get(name, module), name]
+    return [module.partition(".")[0], name.rpartition(".")[2]]
 
 
 def _is_users_object(thing: Any) -> bool:
@@ -170,10 +174,11 @@ def _contents(thing: Any) -> Any:
     if module.startswith("numpy.random") or (standard and package not in _DATA_MODULES + _SETTINGS_MODULES):
         return None
     if isinstance(thing, Agent) and id_of(type(thing)):
-        return [thing.task, thing._keywords, thing._entropy, thing._export()]
+        form = thing.saved_form()
+        return [thing.task, form["keywords"], form["seed"], form["state"]]
     try:
         if package in ("polars", "pyarrow") and hasattr(thing, "schema"):
-            return as_frame(thing)
+            return tables.as_frame(thing, ())
         if package == "torch" and hasattr(thing, "detach"):
             return thing.detach().cpu().numpy()
         if isinstance(thing, types.MappingProxyType):
@@ -191,11 +196,13 @@ def _unique(thing: Any) -> str:
     return f"{_THIS_PROCESS}:{id(thing)}"
 
 
-def _users_parts(thing: Any) -> list[Any]:
+def _users_parts(thing: Any, release: Release | None) -> list[Any]:
     if isinstance(thing, types.ModuleType):
         return [{name: value for name, value in vars(thing).items() if not name.startswith("__")}]
     if isinstance(thing, type):
         members = {name: value for name, value in vars(thing).items() if name not in _BOOKKEEPING}
+        if release is not None and issubclass(thing, Agent):
+            members = release.members_of_agent(members)
         return [thing.__bases__, members, *([type(thing)] if is_users(home(type(thing))) else [])]
     if not isinstance(thing, types.FunctionType):
         return []

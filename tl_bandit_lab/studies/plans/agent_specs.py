@@ -1,4 +1,4 @@
-"""An agent as it enters a comparison: a name, something that builds it, and keywords."""
+"""An agent spec: a name, something that builds the agent, and keywords."""
 
 import inspect
 import itertools
@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
 
 import agents
 from agents.registry import AGENTS, agent_class
@@ -17,6 +16,7 @@ from tl_bandit_envs import BanditEnv, Task, checks
 from tl_bandit_lab.studies.keys import fingerprints
 from tl_bandit_lab.studies.keys.configuration import plain, revisions
 from tl_bandit_lab.studies.keys.dependencies import Dependencies, forget_if_edited
+from tl_bandit_lab.studies.keys.released import Release
 from tl_bandit_lab.studies.plans.trained_agents import (
     CONTEXT_NAMES,
     Fixed,
@@ -26,54 +26,53 @@ from tl_bandit_lab.studies.plans.trained_agents import (
     is_trained,
 )
 from tl_bandit_lab.studies.plans.trained_models import TrainedModel
+from tl_bandit_lab.studies.trials.oracle import Oracle
 from tl_bandit_lab.studies.user_code import loading
+from tl_bandit_lab.studies.user_code.errors import is_refusal
+from tl_bandit_lab.studies.user_code.origins import is_ours
 
 ORACLE = "oracle"
 NO_WRAPPED_ORACLE = "the oracle knows the true means of the bare env only, so it cannot play a wrapped one"
 
 
-class Oracle(agents.Agent):
-    """Pulls the arm with the highest true mean. It sees the means, so it is not in `agents`."""
-
-    def __init__(self, env: BanditEnv) -> None:
-        super().__init__(env.task)
-        self._mean_rewards, self._round = env.mean_rewards, 0
-
-    def act(self, context: Any) -> int:
-        return int(self._mean_rewards(np.asarray(context)[None], self._round).argmax())
-
-    def update(self, context: Any, arm: int, reward: float) -> None:
-        self._round += 1
-
-    def _play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
-        self._round += len(contexts)
-        return self._mean_rewards(contexts, np.arange(self._round - len(contexts), self._round)).argmax(axis=1)
-
-    def _predict(self, contexts: np.ndarray, deterministic: bool) -> np.ndarray:
-        return self._mean_rewards(contexts, self._round).argmax(axis=1)
-
-
 @dataclass(frozen=True)
-class Entrant:
+class AgentSpec:
     name: str
     maker: str | Callable[..., Any]  # one of our ids, or a class or factory
     keywords: dict[str, Any]
 
-    def configuration(self, outline: Task) -> dict[str, Any]:
+    def configuration(self, outline: Task, release: Release | None = None) -> dict[str, Any]:
         """All that decides how the agent plays, as JSON-plain data. The name does not."""
         defaults = (
             default_keywords(agent_class(self.maker)) if isinstance(self.maker, str) and self.maker != ORACLE else {}
         )
         return {
-            "id": plain(self.maker),
-            "keywords": plain({"use_source": self._wants_log} | defaults | self.keywords),
-            **revisions({each: agent_class(each)._revision(outline, self.keywords) for each in self._methods}),
+            "id": plain(self.maker, release) if release else self._id,
+            "keywords": plain({"use_source": self._wants_log} | defaults | self.keywords, release),
+            **revisions({each: agent_class(each).revision(outline, self.keywords) for each in self._methods}),
             **({"files": self._files} if self._files else {}),
         }
 
     @property
     def dependencies(self) -> Dependencies:
         return Dependencies(self.maker, self.keywords)
+
+    @cached_property
+    def modules(self) -> frozenset[str]:
+        """Those of ours that it plays with, less what they import."""
+        by_id = {AGENTS[each].partition(":")[0] for each in self._methods}
+        return frozenset(by_id | Dependencies(self._unpickled, self.keywords).our_modules())
+
+    @cached_property
+    def _id(self) -> str:
+        if isinstance(self.maker, Trained):
+            return f"trained@{fingerprints.fingerprint(self._unpickled)}"
+        return plain(self.maker)
+
+    @property
+    def _unpickled(self) -> object:
+        """A pickle's bytes say where our files lie, and leave out the code of the user's class."""
+        return self.maker.original() if isinstance(self.maker, Trained) else self.maker
 
     @property
     def _wants_log(self) -> bool:
@@ -85,11 +84,11 @@ class Entrant:
 
     @cached_property
     def _files(self) -> list[str]:
-        return self.dependencies.stamps()
+        return self.dependencies.file_hashes()
 
     @cached_property
-    def _late_stamps(self) -> dict[str, list[str]]:
-        return self.dependencies.late_stamps()
+    def _late_import_hashes(self) -> dict[str, list[str]]:
+        return self.dependencies.late_import_hashes()
 
     @cached_property
     def _methods(self) -> list[str]:
@@ -108,14 +107,14 @@ class Entrant:
         if isinstance(self.maker, TrainedModel):
             return self.maker.fitted_to(env)
         if self._files:
-            forget_if_edited(self._late_stamps)
+            forget_if_edited(self._late_import_hashes)
         return self.build_for(task or env.task, seed)
 
-    def doubts(self, env: gym.Env[Any, Any]) -> list[str]:
+    def caveats(self, env: gym.Env[Any, Any]) -> list[str]:
         """Reasons to think that a trained model is shown something else than it was trained on."""
         if not isinstance(self.maker, TrainedModel):
             return []
-        return [f"{self.name} {doubt}" for doubt in self.maker.doubts(env)]
+        return [f"{self.name} {caveat}" for caveat in self.maker.caveats(env)]
 
     @property
     def is_model(self) -> bool:
@@ -155,11 +154,15 @@ class Entrant:
             elif isinstance(self.maker, Trained):
                 checks.known_keywords("a trained agent", self.keywords, ())
                 self.maker.check(outline)
-            elif isinstance(self.maker, str) or _is_ours(self.maker):
+            elif isinstance(self.maker, str):
                 self.build_for(outline, seed=0)
             else:
                 self._check_signature(self.maker, outline)
+                if isinstance(self.maker, type) and is_ours(self.maker.__module__):
+                    self.build_for(outline, seed=0)
         except (TypeError, ValueError) as error:
+            if not is_refusal(error):
+                raise
             raise type(error)(f"agent {self.name}: {error}" + (f" (on {env})" if env else "")) from None
 
     def _check_signature(self, maker: Callable[..., Any], outline: Task) -> None:
@@ -171,7 +174,11 @@ class Entrant:
             if issubclass(maker, agents.Agent):
                 maker.check_suits(outline)
         task, keywords = self._arguments(outline, seed=0)
-        inspect.signature(maker).bind(task, **keywords)
+        signature = inspect.signature(maker)
+        try:
+            signature.bind(task, **keywords)
+        except TypeError as error:
+            raise TypeError(str(error)) from None
 
     def _arguments(self, task: Task, seed: int | None) -> tuple[Task, dict[str, Any]]:
         """Any agent can be denied the log, and gets a seed if it takes one."""
@@ -194,13 +201,9 @@ def default_keywords(cls: type[agents.Agent]) -> dict[str, Any]:
     return {p.name: p.default for p in parameters if p.default is not p.empty and p.name not in ("seed", "use_source")}
 
 
-def _is_ours(maker: Any) -> bool:
-    return isinstance(maker, type) and maker.__module__.startswith("agents.")
-
-
-def entrant(agent: Any, folder: Path | None = None) -> Entrant:
+def agent_spec(agent: Any, folder: Path | None = None) -> AgentSpec:
     """From an id, "file.py:Class", a class, a factory, or a dict of "id", an optional "name", and keywords."""
-    if isinstance(agent, Entrant):
+    if isinstance(agent, AgentSpec):
         return agent
     keywords = dict(agent) if isinstance(agent, Mapping) else {"id": agent}
     if "id" not in keywords:
@@ -218,7 +221,7 @@ def entrant(agent: Any, folder: Path | None = None) -> Entrant:
     if not (isinstance(maker, str) or callable(maker)):
         kinds = "an id, a class or a factory, a function of the context, a trained agent or a Stable-Baselines3 model"
         raise TypeError(f"an agent is {kinds}; got {maker!r}")
-    return Entrant(_default_name(maker, keywords) if name is None else str(name), maker, keywords)
+    return AgentSpec(_default_name(maker, keywords) if name is None else str(name), maker, keywords)
 
 
 def _default_name(maker: Any, keywords: dict[str, Any]) -> str:
@@ -228,10 +231,10 @@ def _default_name(maker: Any, keywords: dict[str, Any]) -> str:
     return f"{name} ({', '.join(details)})" if details else name
 
 
-def entrants(listed: Iterable[Any], folder: Path | None = None) -> list[Entrant]:
-    named: dict[str, Entrant] = {}
+def agent_specs(listed: Iterable[Any], folder: Path | None = None) -> list[AgentSpec]:
+    named: dict[str, AgentSpec] = {}
     for agent in listed:
-        found = entrant(agent, folder)
+        found = agent_spec(agent, folder)
         # Two lambdas, or two files with a class of one name, are told apart by number.
         names = itertools.chain([found.name], (f"{found.name} #{n}" for n in itertools.count(2)))
         name = next(name for name in names if name not in named)

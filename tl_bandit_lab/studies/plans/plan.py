@@ -1,17 +1,18 @@
 """What a comparison or study consists of: panels of cells, each a setting and the agents that meet in it."""
 
 import warnings
-from collections.abc import Container, Iterator
+from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from agents.adapters.wrapper_effects import probe
 from tl_bandit_envs import Problem, Task, checks
-from tl_bandit_lab.studies.keys.configuration import digest, revisions, series_key, trial_key
-from tl_bandit_lab.studies.plans.agent_specs import NO_WRAPPED_ORACLE, ORACLE, Entrant
+from tl_bandit_lab.studies.keys.configuration import digest, lineage, revisions, series_key, trial_key
+from tl_bandit_lab.studies.keys.released import RELEASES, Release
+from tl_bandit_lab.studies.plans.agent_specs import NO_WRAPPED_ORACLE, ORACLE, AgentSpec
 from tl_bandit_lab.studies.plans.settings import Outline, Setting
 from tl_bandit_lab.studies.trials.wrappers import left_behind, wrapped_task
 
@@ -33,32 +34,42 @@ class Job(NamedTuple):
     """The unit of work: one instance of a problem, drawn once and played by several agents."""
 
     setting: Setting
-    entrants: tuple[Entrant, ...]
+    specs: tuple[AgentSpec, ...]
     seed: int
     trial: int
+    hashes_code: bool = False  # only a store has a use for that
+
+
+class Pairing(NamedTuple):
+    """One agent in one setting."""
+
+    series: str  # its key
+    env: str  # equal for equal settings
+    setting: Setting
+    spec: AgentSpec
 
 
 @dataclass(frozen=True)
 class Cell:
     setting: Setting
-    entrants: list[Entrant]
+    specs: list[AgentSpec]
     x: Any = None  # the value of the panel's swept keyword
 
     @cached_property
     def outline(self) -> Outline:
         found = self.setting.outline()
-        task, doubts = self._rehearsal
-        return found._replace(task=task or found.task, caveats=found.caveats + self.misplaced + doubts)
+        task, caveats = self._dry_run
+        return found._replace(task=task or found.task, caveats=found.caveats + self.misplaced + caveats)
 
     @property
     def own_caveats(self) -> list[str]:
         """Those that come from the agents and wrappers. A problem gives its own as warnings."""
-        return self.misplaced + self._rehearsal[1]
+        return self.misplaced + self._dry_run[1]
 
     @cached_property
-    def _rehearsal(self) -> tuple[Task | None, list[str]]:
-        """The task under the wrappers, and the doubts that show only once there is an env."""
-        models = [entrant for entrant in self.entrants if entrant.is_model]
+    def _dry_run(self) -> tuple[Task | None, list[str]]:
+        """The task under the wrappers, and the caveats that show only once there is an env."""
+        models = [spec for spec in self.specs if spec.is_model]
         if not (self.setting.wrappers or models):
             return None, []
         with warnings.catch_warnings(action="ignore"):  # the outline gives them
@@ -66,21 +77,21 @@ class Cell:
         env = self.setting.wrap(bare)
         for model in models:
             model.build(env, seed=0)
-        doubts = [doubt for model in models for doubt in model.doubts(env)]
+        caveats = [caveat for model in models for caveat in model.caveats(env)]
         task, followed = wrapped_task(env)
         misled = left_behind(probe(env), followed)
-        if misled and len(task.source) and any(entrant.gets_log for entrant in self.entrants):
-            doubts.append(misled)
-        return task.without_source(), doubts
+        if misled and len(task.source) and any(spec.gets_log for spec in self.specs):
+            caveats.append(misled)
+        return task.without_source(), caveats
 
     @property
     def misplaced(self) -> list[str]:
-        """A caveat for each trained entrant that will meet other problems than its own, or may meet its own rows."""
+        """A caveat for each trained agent that will meet other problems than its own, or may meet its own rows."""
         simulated = issubclass(self.setting.problem, Problem)
         if simulated and "problem_seed" in self.setting.keywords:
             return []
-        doubt = _NEW_PROBLEMS if simulated else _OWN_ROWS
-        return [f"{entrant.name} {doubt}" for entrant in self.entrants if entrant.trained]
+        caveat = _NEW_PROBLEMS if simulated else _OWN_ROWS
+        return [f"{spec.name} {caveat}" for spec in self.specs if spec.trained]
 
 
 @dataclass(frozen=True)
@@ -105,17 +116,17 @@ class Plan:
     def __post_init__(self) -> None:
         vars(self).update(trials=checks.integer("trials", self.trials, 1), seed=checks.integer("seed", self.seed, 0))
         cells = [cell for panel in self.panels for cell in panel.cells]
-        checks.integer("trials × settings × agents", self.trials * sum(len(c.entrants) for c in cells), 0, MAX_TRIALS)
+        checks.integer("trials × settings × agents", self.trials * sum(len(c.specs) for c in cells), 0, MAX_TRIALS)
         for cell in cells:
-            if not cell.entrants:
+            if not cell.specs:
                 raise ValueError("name at least one agent")
             outline = cell.outline.task
-            for entrant in cell.entrants:
-                if entrant.maker == ORACLE and not issubclass(cell.setting.problem, Problem):
+            for spec in cell.specs:
+                if spec.maker == ORACLE and not issubclass(cell.setting.problem, Problem):
                     raise ValueError(f"the oracle needs true means, which {cell.setting.name} does not have")
-                if entrant.maker == ORACLE and cell.setting.wrappers:
+                if spec.maker == ORACLE and cell.setting.wrappers:
                     raise ValueError(NO_WRAPPED_ORACLE)
-                entrant.check(outline, cell.setting.name)
+                spec.check(outline, cell.setting.name)
         for caveat in {each for cell in cells for each in cell.own_caveats}:
             warnings.warn(caveat, stacklevel=5)
         for panel in (panel for panel in self.panels if panel.show_rate):
@@ -125,42 +136,51 @@ class Plan:
                     "show_rate needs a sweep, on a simulated problem whose beta, gamma and kappa are known"
                 )
 
-    @cached_property
-    def layout(self) -> Layout:
+    def layout(self, stored: Container[str] = ()) -> Layout:
+        """`stored` has the lineage of each env and agent in a store. One from an earlier release keeps its spelling."""
+
+        def spelt(configuration: Callable[[Release | None], dict[str, Any]]) -> dict[str, Any]:
+            today = configuration(None)
+            if not stored or lineage(today) in stored:
+                return today
+            return next((each for each in map(configuration, RELEASES) if lineage(each) in stored), today)
+
         def describe(cell: Cell) -> dict[str, Any]:
             task, caveats, revision = cell.outline
-            env = cell.setting.configuration | revisions({"env": revision})
-            agents = {entrant.name: entrant.configuration(task) for entrant in cell.entrants}
+            env = spelt(cell.setting.configuration) | revisions({"env": revision})
+            agents = {spec.name: spelt(partial(spec.configuration, task)) for spec in cell.specs}
             return {"x": cell.x, "env": env, "agents": agents, "caveats": caveats}
 
         panels = [{**vars(panel), "cells": [describe(cell) for cell in panel.cells]} for panel in self.panels]
         return {"title": self.title, "trials": self.trials, "seed": self.seed, "paper": self.paper, "panels": panels}
 
-    def blind_spots(self, done: Container[str]) -> dict[str, list[str]]:
-        """By name, the agents and envs with trials done whose code can change unnoticed, and what it uses."""
-        resumed: dict[str, Entrant | Setting] = {}
-        for panel, described in zip(self.panels, self.layout["panels"], strict=True):
+    def pairings(self, layout: Layout) -> Iterator[Pairing]:
+        for panel, described in zip(self.panels, layout["panels"], strict=True):
             for cell, configured in zip(panel.cells, described["cells"], strict=True):
-                for entrant in cell.entrants:
-                    series = series_key(configured, entrant.name, self.seed)
-                    if any(trial_key(series, trial) in done for trial in range(self.trials)):
-                        resumed |= {entrant.name: entrant, cell.setting.name: cell.setting}
+                env = digest(configured["env"])
+                for spec in cell.specs:
+                    yield Pairing(series_key(configured, spec.name, self.seed), env, cell.setting, spec)
+
+    def blind_spots(self, layout: Layout, done: Container[str]) -> dict[str, list[str]]:
+        """By name, the agents and envs with trials done whose code can change unnoticed, and what it uses."""
+        resumed: dict[str, AgentSpec | Setting] = {}
+        for series, _, setting, spec in self.pairings(layout):
+            if any(trial_key(series, trial) in done for trial in range(self.trials)):
+                resumed |= {spec.name: spec, setting.name: setting}
         found = {name: each.dependencies.blind_spots() for name, each in resumed.items()}
         return {name: spots for name, spots in found.items() if spots}
 
-    def jobs(self, done: Container[str]) -> Iterator[tuple[Job, list[str]]]:
+    def jobs(self, layout: Layout, done: Container[str]) -> Iterator[tuple[Job, list[str]]]:
         """The jobs still to run, trial by trial, each with its agents' series. Cells with one setting share a job."""
-        merged: dict[str, tuple[Setting, dict[str, Entrant]]] = {}
-        for panel, described in zip(self.panels, self.layout["panels"], strict=True):
-            for cell, configured in zip(panel.cells, described["cells"], strict=True):
-                _, by_series = merged.setdefault(digest(configured["env"]), (cell.setting, {}))
-                for entrant in cell.entrants:
-                    by_series[series_key(configured, entrant.name, self.seed)] = entrant
+        merged: dict[str, tuple[Setting, dict[str, AgentSpec]]] = {}
+        for series, env, setting, spec in self.pairings(layout):
+            merged.setdefault(env, (setting, {}))[1][series] = spec
         for trial in range(self.trials):
             for setting, by_series in merged.values():
                 missing = [series for series in by_series if trial_key(series, trial) not in done]
                 if missing:
-                    yield Job(setting, tuple(by_series[series] for series in missing), self.seed, trial), missing
+                    specs = tuple(by_series[series] for series in missing)
+                    yield Job(setting, specs, self.seed, trial, hashes_code="code" in layout), missing
 
 
 def trial_seeds(seed: int, trial: int) -> list[int]:

@@ -5,15 +5,17 @@ import os
 import pkgutil
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import gymnasium as gym
 
 from tl_bandit_envs import BanditEnv, Task, checks
-from tl_bandit_envs.for_lab import BaseProblem
+from tl_bandit_envs.problems.base import BaseProblem
 from tl_bandit_lab.studies.keys.configuration import plain
-from tl_bandit_lab.studies.keys.dependencies import Dependencies, stamp
+from tl_bandit_lab.studies.keys.dependencies import Dependencies, file_hash
+from tl_bandit_lab.studies.keys.released import Release
 from tl_bandit_lab.studies.user_code import loading
 
 DEFAULT_ENV = "TLContextualBandit-v0"
@@ -32,25 +34,29 @@ class Setting:
     keywords: dict[str, Any]
     wrappers: tuple[Callable[[Any], Any], ...] = ()  # from the innermost out
 
-    @property
-    def configuration(self) -> dict[str, Any]:
+    def configuration(self, release: Release | None = None) -> dict[str, Any]:
         """Every keyword, defaults included, as JSON-plain data."""
-        left_out = ("problem_seed", *self.problem._added_keywords)
+        left_out = ("problem_seed", *self.problem.added_keywords)
         defaults = {name: getattr(self.problem, name) for name in self.problem.keywords if name not in left_out}
         built_in = self.problem.__module__.startswith("tl_bandit_envs.")
-        files = self._with_each_file(self.keywords, stamp)
+        files = self._with_each_file(self.keywords, file_hash)
         described = {
-            "id": self.name if built_in else plain(self.problem),
-            "keywords": plain(defaults | self.keywords | files),
+            "id": self.name if built_in else plain(self.problem, release),
+            "keywords": plain(defaults | self.keywords | files, release),
         }
         # Only where there are any, so that other settings keep their released keys.
-        added = {"wrappers": plain(self.wrappers), "files": self.dependencies.stamps()}
+        added = {"wrappers": plain(self.wrappers, release), "files": self.dependencies.file_hashes()}
         return described | {name: value for name, value in added.items() if value}
 
     @property
     def dependencies(self) -> Dependencies:
         code = {name: value for name, value in self.keywords.items() if name not in self.problem.file_keywords}
         return Dependencies(self.problem, code | {"wrappers": self.wrappers})
+
+    @cached_property
+    def modules(self) -> frozenset[str]:
+        """Those of ours that it plays with, less what they import."""
+        return frozenset({self.problem.entry_point.partition(":")[0], *self.dependencies.our_modules()})
 
     def with_keywords(self, keywords: dict[str, Any], folder: Path | None) -> "Setting":
         """Paths become absolute, because a worker may start in another folder."""
@@ -74,7 +80,7 @@ class Setting:
     def outline(self) -> Outline:
         """Check the keywords, and give what is known without drawing a log."""
         problem = self.problem(**self.keywords)
-        return Outline(problem.outline, list(problem.caveats), problem._revision)
+        return Outline(problem.outline, list(problem.caveats), problem.results_revision)
 
     def make_env(self, problem_seed: int) -> BanditEnv:
         """An explicit `problem_seed` keyword keeps one problem for all trials."""

@@ -8,7 +8,7 @@ from typing import Any
 
 from tl_bandit_envs import checks
 from tl_bandit_lab.studies.keys.configuration import plain
-from tl_bandit_lab.studies.plans.agent_specs import Entrant, entrants
+from tl_bandit_lab.studies.plans.agent_specs import AgentSpec, agent_specs
 from tl_bandit_lab.studies.plans.plan import Cell, Panel
 from tl_bandit_lab.studies.plans.settings import DEFAULT_ENV, setting
 
@@ -17,7 +17,7 @@ _ENV_KEYS = ("id", "name", "agents", "sweep", "axis", "show_rate")
 
 
 def study_panels(envs: Any, agents: Any, folder: Path) -> list[Panel]:
-    everywhere = swept_entrants(agents, folder)
+    everywhere = swept_specs(agents, folder)
     panels = [panel for env in _listed(envs) for panel in _panels(env, everywhere, folder)]
     if not panels:
         raise ValueError("name at least one env")
@@ -25,10 +25,10 @@ def study_panels(envs: Any, agents: Any, folder: Path) -> list[Panel]:
     return panels
 
 
-def swept_entrants(agents: Any, folder: Path | None = None) -> list[Entrant]:
+def swept_specs(agents: Any, folder: Path | None = None) -> list[AgentSpec]:
     if isinstance(agents, Mapping) and "id" not in agents:
         agents = with_names(agents)
-    return entrants([each for agent in _listed(agents) for each in _swept_agents(agent)], folder)
+    return agent_specs([each for agent in _listed(agents) for each in _swept_agents(agent)], folder)
 
 
 def with_names(by_name: Mapping[Any, Any]) -> list[dict[str, Any]]:
@@ -37,14 +37,14 @@ def with_names(by_name: Mapping[Any, Any]) -> list[dict[str, Any]]:
     return [{**table, "name": str(name)} for name, table in tables.items()]
 
 
-def _panels(env: Any, everywhere: list[Entrant], folder: Path) -> Iterator[Panel]:
+def _panels(env: Any, everywhere: list[AgentSpec], folder: Path) -> Iterator[Panel]:
     given = dict(env) if isinstance(env, Mapping) else {"id": env}
     keywords = {key: value for key, value in given.items() if key not in _ENV_KEYS}
     base = setting(given.get("id", DEFAULT_ENV), {}, folder)
     if misplaced := keywords.keys() & {"title", "trials", "seed"}:
         raise ValueError(f"{min(misplaced)} belongs to the whole study: in a file, put it above the first [[envs]]")
     checks.known_keywords(base.name, keywords, (*base.problem.keywords, *_ENV_KEYS, "wrappers"))
-    agents = everywhere + swept_entrants(given.get("agents", ()), folder)
+    agents = everywhere + swept_specs(given.get("agents", ()), folder)
     _refuse_repeats("agents", [agent.name for agent in agents])
     for details, points in _lines(given.get("sweep", {}), keywords):
         swept, values = _axis(points, given.get("axis"))

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from tl_bandit_envs import checks
-from tl_bandit_envs.for_lab import to_utf8
+from tl_bandit_envs.tables import to_utf8
+from tl_bandit_lab.studies.user_code.errors import is_refusal
 
 _MAX_BYTES = 10_000_000
 
@@ -23,4 +24,6 @@ def reading_toml(path: Path) -> Iterator[dict[str, Any]]:
         advice = ". Put a Windows path in 'single quotes'" if "\\" in text else ""
         raise ValueError(f"{path} is not valid TOML: {error}{advice}") from None
     except (TypeError, ValueError) as error:
+        if not is_refusal(error):
+            raise
         raise ValueError(f"{path}: {error}") from None

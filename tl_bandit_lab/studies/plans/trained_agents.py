@@ -1,4 +1,4 @@
-"""What is already built, as an entrant of a comparison: a plain policy, a trained model, or a trained agent."""
+"""What is already built, as an agent of a comparison: a plain policy, a trained model, or a trained agent."""
 
 import pickle
 from collections.abc import Callable
@@ -9,8 +9,8 @@ import cloudpickle
 import numpy as np
 
 from agents import Agent
+from agents.protocols import Context
 from tl_bandit_envs import Task
-from tl_bandit_envs.for_lab import recoder
 
 CONTEXT_NAMES = ("context", "ctx", "x", "obs", "observation", "state")
 
@@ -21,11 +21,11 @@ class Fixed:
     def __init__(self, policy: Callable[[Any], Any]) -> None:
         self._policy = policy
 
-    def act(self, context: Any) -> Any:
+    def act(self, context: Context) -> Any:
         answer = self._policy(context)
         return int(answer) if isinstance(answer, bool | np.bool_) else answer
 
-    def update(self, context: Any, arm: int, reward: float) -> None:
+    def update(self, context: Context, arm: int, reward: float) -> None:
         pass
 
 
@@ -37,20 +37,20 @@ class Translated:
         self._agent, self._places = agent, arm_places(own, task).tolist()
         if sorted(self._places) != list(range(task.n_arms)):
             raise ValueError(f"it was trained for the arms {own.arm_names or own.n_arms}, and not {task.arm_names}")
-        self._recode = recoder(task.encoder, own.encoder) if own.encoder and task.encoder else None
+        self._recode = task.encoder.recoder(own.encoder) if own.encoder and task.encoder else None
         self._context(np.full(task.context_shape, 0.5))  # a missing column shows now
 
     @property
     def needed(self) -> bool:
         return bool(self._recode) or self._places != sorted(self._places)
 
-    def act(self, context: Any) -> int:
+    def act(self, context: Context) -> int:
         return self._places[self._agent.act(self._context(context))]
 
-    def update(self, context: Any, arm: int, reward: float) -> None:
+    def update(self, context: Context, arm: int, reward: float) -> None:
         self._agent.update(self._context(context), self._places.index(arm), reward)
 
-    def _context(self, context: Any) -> Any:
+    def _context(self, context: Context) -> Any:
         return self._recode(np.asarray(context, float)[None])[0] if self._recode else context
 
 
@@ -96,16 +96,19 @@ class Trained:
         sizes = _sizes(thing.task) if isinstance(getattr(thing, "task", None), Task) else None
         return cls(f"trained {type(thing).__name__}", np.frombuffer(cloudpickle.dumps(thing), np.uint8), sizes)
 
+    def original(self) -> Any:
+        return pickle.loads(self.pickled.data)
+
     def check(self, task: Task) -> None:
         if not (task.encoder and isinstance(self(task, 0), Translated)) and self.sizes not in (None, _sizes(task)):
             raise ValueError(f"it was trained for (arms, context shape, states) = {self.sizes}, and not {_sizes(task)}")
 
     def __call__(self, task: Task, seed: int | None) -> Any:
-        copy = pickle.loads(self.pickled.data)
+        copy = self.original()
         if not isinstance(copy, Agent):
             return copy
         if seed is not None:
-            copy._reseed(seed)
+            copy.reseed_streams(seed)
         if task.encoder and (copy.task.encoder or copy.task.arm_names):
             translated = Translated(copy, task)
             return translated if translated.needed else copy

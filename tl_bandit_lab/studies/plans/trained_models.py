@@ -1,7 +1,6 @@
-"""A trained Stable-Baselines3 model as an entrant. It must see contexts as it saw them in training."""
+"""A trained Stable-Baselines3 model as an agent of a comparison. It must see contexts as it saw them in training."""
 
 import copy
-import pickle
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,6 +11,7 @@ import numpy as np
 from agents.adapters.sb3_view import ModelView, single_env_of, wrappers_of
 from agents.adapters.sb3_warm_start import is_unscaled
 from agents.adapters.wrapper_effects import out_of_sight, spelled_out, unrepeated
+from agents.protocols import Context
 from tl_bandit_envs import Task
 from tl_bandit_lab.studies.plans.trained_agents import Fixed, Trained
 
@@ -65,16 +65,16 @@ class TrainedModel(Trained):
         return self._policy(wrappers_of(env))
 
     def _policy(self, applied: Any) -> Fixed:
-        policy, view = pickle.loads(self.pickled.data)
+        policy, view = self.original()
         view = view.without(applied)
 
-        def choose(context: Any) -> int:
+        def choose(context: Context) -> int:
             seen = view.normalised(view.wrapped(np.asarray(context)[None]))
             return view.arm(policy.predict(seen, deterministic=True)[0][0])
 
         return Fixed(choose)
 
-    def doubts(self, env: gym.Env[Any, Any]) -> list[str]:
+    def caveats(self, env: gym.Env[Any, Any]) -> list[str]:
         found, own = [], wrappers_of(env)
         lacking = [clause for kind, clause in self.hidden if kind not in [type(each).__name__ for each in own]]
         if self.unwatched and not any(isinstance(each, gym.ObservationWrapper | gym.ActionWrapper) for each in own):

@@ -2,9 +2,10 @@
 
 import math
 
-from tl_bandit_lab.output.text import Table, figure, plus_minus, swept_value
+from tl_bandit_lab.output.text import Table, figure, plus_minus
 from tl_bandit_lab.studies.results.intervals import interval
 from tl_bandit_lab.studies.results.series import Series
+from tl_bandit_lab.studies.results.summary_tables import swept_value
 
 MEASURES = ("regret", "reward", "seconds")
 

@@ -3,7 +3,7 @@
 import os
 from typing import TYPE_CHECKING, Any
 
-from tl_bandit_envs.for_lab import COLOURS
+from tl_bandit_envs.rendering import COLOURS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,7 +21,7 @@ def plot_partition(agent: Any, path: str | os.PathLike[str] | None = None) -> "F
     from matplotlib.figure import Figure
     from matplotlib.patches import Patch, Rectangle
 
-    from tl_bandit_lab.studies.results.plots import save_figure
+    from tl_bandit_lab.output.figures import save_figure
 
     if not hasattr(agent, "partition"):
         raise TypeError(f"{type(agent).__name__} keeps no partition; alg1, alg2 and abse do")

@@ -1,15 +1,12 @@
-"""One panel of regret, and saving a figure. Neither uses pyplot's state or needs a display."""
+"""One panel of regret. It neither uses pyplot's state nor needs a display."""
 
 import math
-import os
-import warnings
 from numbers import Real
 from typing import Any, NamedTuple
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
 
 from tl_bandit_lab.studies.results.intervals import interval
@@ -33,13 +30,6 @@ class Drawn(NamedTuple):
     measure: str  # the y axis's label
     ends: list[float]  # the values that are compared
     show_rate: bool
-
-
-def save_figure(figure: Figure, path: Any, format: str | None = None, dpi: int = 150) -> None:
-    # Journals refuse Type 3 fonts. A name in a script that the font lacks is no reason to warn.
-    with matplotlib.rc_context({"pdf.fonttype": 42}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(os.fspath(path) if isinstance(path, os.PathLike) else path, dpi=dpi, format=format)
 
 
 def draw_panel(axes: Axes, panel: list[Series], others: list[Series], styles: dict[str, dict[str, Any]]) -> Drawn:

@@ -1,22 +1,22 @@
 """The outcomes of a comparison or study, arranged for tables and plots."""
 
 import os
-import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tl_bandit_envs import checks, minimax_rate
+from tl_bandit_envs import checks
 from tl_bandit_lab.output.markup import latex_table, markdown_table, markdown_text
-from tl_bandit_lab.output.text import Section, printable, summary_text
-from tl_bandit_lab.studies.keys.configuration import series_key, trial_key
+from tl_bandit_lab.output.text import printable
 from tl_bandit_lab.studies.plans.plan import Layout
 from tl_bandit_lab.studies.results.intervals import interval
 from tl_bandit_lab.studies.results.overview import MEASURES, overview
+from tl_bandit_lab.studies.results.run_record import RunRecord
 from tl_bandit_lab.studies.results.series import Outcome, Series
 from tl_bandit_lab.studies.results.store import Store
+from tl_bandit_lab.studies.results.summary_tables import summary_text
 
 if TYPE_CHECKING:
     # Workers import this package too, and need neither.
@@ -24,44 +24,22 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-# Code that builds on Results adds its own parts of a report here.
-SECTION_WRITERS: list[Callable[["Results"], Iterable[Section]]] = []
-
-
 class Results:
     """What `compare` and `Study.run` return. `regret` is an episode's total, and `reward` its mean a round."""
 
     def __init__(self, layout: Layout, outcomes: Mapping[str, Outcome], versions: list[dict[str, str]]) -> None:
-        self._layout, self._versions = layout, versions
-        self._series = [
-            self._gather(panel, cell, agent, outcomes)
-            for panel in layout["panels"]
-            for cell in panel["cells"]
-            for agent in cell["agents"]
-        ]
-
-    def _gather(
-        self, panel: dict[str, Any], cell: dict[str, Any], agent: str, outcomes: Mapping[str, Outcome]
-    ) -> Series:
-        series = Series(
-            panel["name"], panel["swept"], cell["x"], agent, {}, {}, _rate(cell) if panel["show_rate"] else None
-        )
-        key = series_key(cell, agent, self._layout["seed"])
-        for trial in range(self._layout["trials"]):
-            if (outcome := outcomes.get(trial_key(key, trial))) is not None:
-                (series.failed if outcome.error else series.finished)[trial] = outcome
-        return series
+        self.record = RunRecord(layout, outcomes, versions)  # internal
 
     @property
     def trials(self) -> "pd.DataFrame":
         """A row for each finished trial."""
-        rows = [(s, (t, o.regret, o.reward, o.rounds)) for s in self._series for t, o in s.finished.items()]
+        rows = [(s, (t, o.regret, o.reward, o.rounds)) for s in self.record.series for t, o in s.finished.items()]
         return self._frame(rows, ["trial", "regret", "reward", "rounds"])
 
     @property
     def failures(self) -> "pd.DataFrame":
         """A row for each failed trial, with the agent's own traceback."""
-        rows = [(s, (t, o.error, o.traceback)) for s in self._series for t, o in s.failed.items()]
+        rows = [(s, (t, o.error, o.traceback)) for s in self.record.series for t, o in s.failed.items()]
         return self._frame(rows, ["trial", "error", "traceback"])
 
     def summary(self) -> "pd.DataFrame":
@@ -70,7 +48,7 @@ class Results:
         `seconds` is the median time that a trial took, building the agent included.
         """
         rows = []
-        for series in self._series:
+        for series in self.record.series:
             first_error = next((f"trial {t}, {outcome.error}" for t, outcome in series.failed.items()), "")
             means = (*interval(series.values("regret")), *interval(series.values("reward"), series.sampling_error))
             rows.append((series, (len(series.finished), *means, len(series.failed), first_error, series.seconds)))
@@ -80,13 +58,13 @@ class Results:
         """Each agent minus the baseline (by default the first agent), paired by trial, with 95% intervals."""
         if baseline is not None:
             baseline = getattr(baseline, "__name__", baseline)  # a class or a function goes by its name
-            checks.choice("baseline", baseline, dict.fromkeys(series.agent for series in self._series))
+            checks.choice("baseline", baseline, dict.fromkeys(series.agent for series in self.record.series))
         baselines: dict[tuple[str, str], Series] = {}
-        for series in self._series:
+        for series in self.record.series:
             if baseline in (None, series.agent):
                 baselines.setdefault((series.panel, repr(series.x)), series)
         rows = []
-        for series in self._series:
+        for series in self.record.series:
             other = baselines.get((series.panel, repr(series.x)), series)
             if other is not series:
                 regret, reward = (np.subtract(*series.paired(other, measure)) for measure in ("regret", "reward"))
@@ -102,12 +80,12 @@ class Results:
         checks.choice("format", format, ("markdown", "latex"))
         if measure is not None:
             checks.choice("measure", measure, MEASURES)
-        header, rows = overview(self._series, measure, self._layout["trials"])
+        header, rows = overview(self.record.series, measure, self.record.layout["trials"])
         if format == "latex":
-            comments = [f"% {printable(caveat)}" for caveat in self._caveats()]
+            comments = [f"% {printable(caveat)}" for caveat in self.record.caveats()]
             return "\n".join([*comments, latex_table(header + rows, header_rows=len(header))])
         joined = [", ".join(filter(None, parts)) for parts in zip(*header, strict=True)]
-        return "\n\n".join([markdown_table([joined, *rows]), *map(markdown_text, self._caveats())])
+        return "\n\n".join([markdown_table([joined, *rows]), *map(markdown_text, self.record.caveats())])
 
     def plot(
         self,
@@ -125,10 +103,10 @@ class Results:
             width: of the figure, with type sized for print: "column" (3.25 inches), "page" (6.75), or inches.
             sharey: whether panels that show the same measure have the same y axis.
         """
+        from tl_bandit_lab.output.figures import save_figure
         from tl_bandit_lab.studies.results.figures import draw_into, draw_panels
-        from tl_bandit_lab.studies.results.plots import save_figure
 
-        panels, sharey = list(self._panels().values()), checks.flag("sharey", sharey)
+        panels, sharey = list(self.record.panels().values()), checks.flag("sharey", sharey)
         if ax is not None and width is not None:
             raise ValueError("give ax or width, not both: your own axes have their size already")
         figure = draw_panels(panels, width, sharey) if ax is None else draw_into(ax, panels, sharey)
@@ -138,60 +116,20 @@ class Results:
 
     def report(self, folder: str | os.PathLike[str]) -> Path:
         """Write the figures (PNG and PDF), the tables (CSV) and one self-contained page, and give the page's path."""
-        from tl_bandit_lab.studies.results.report import Contents, write_report
+        from tl_bandit_lab.studies.results.report import write_report
 
         tables = {"summary": self.summary(), "differences": self.differences(), "trials": self.trials}
-        shown = self._layout, list(self._panels().values()), tables, self._sections(), self._caveats()
-        return write_report(Contents(*shown, self._missing(), self._failure_report(), self._versions), folder)
+        return write_report(self.record, tables, folder)
 
     def __repr__(self) -> str:
-        return "\n\n".join([summary_text(self.summary()), *map(printable, self._caveats())])
-
-    def _caveats(self) -> list[str]:
-        cells = ((panel["name"], cell) for panel in self._layout["panels"] for cell in panel["cells"])
-        return list({f"Caution, on {name}: {text}.": 0 for name, cell in cells for text in cell.get("caveats", ())})
-
-    def _sections(self) -> list[Section]:
-        return [section for writer in SECTION_WRITERS for section in writer(self)]
-
-    def _panels(self) -> dict[str, list[Series]]:
-        panels: dict[str, list[Series]] = {}
-        for series in self._series:
-            panels.setdefault(series.panel, []).append(series)
-        return panels
-
-    def _missing(self) -> int:
-        return sum(self._layout["trials"] - len(series.finished) - len(series.failed) for series in self._series)
-
-    def _warned(self) -> "Results":
-        if report := self._failure_report():
-            warnings.warn(report, RuntimeWarning, stacklevel=3)
-        return self
-
-    def _failure_report(self) -> str:
-        """The first failure of each agent that failed; empty if none did."""
-        reports: dict[str, str] = {}
-        for series in self._series:
-            for trial, outcome in series.failed.items():
-                heading = f"agent {series.agent} failed on {series.panel} in trial {trial}, {outcome.error}"
-                reports.setdefault(series.agent, f"{heading}\n{outcome.traceback}".rstrip())
-        return "\n\n".join(reports.values())
+        return "\n\n".join([summary_text(self.summary()), *map(printable, self.record.caveats())])
 
     def _frame(self, rows: list[tuple[Series, tuple[Any, ...]]], columns: list[str]) -> "pd.DataFrame":
         import pandas as pd
 
         table = [(series.panel, series.swept, series.x, series.agent, *values) for series, values in rows]
         frame = pd.DataFrame(table, columns=["env", "swept", "value", "agent", *columns])
-        return frame if any(series.swept for series in self._series) else frame.drop(columns=["swept", "value"])
-
-
-def _rate(cell: dict[str, Any]) -> float:
-    given = {name: value for name, value in cell["env"]["keywords"].items() if value is not None}
-    if isinstance(policy := given.get("source_policy"), list):
-        given["kappa"] = min(1.0, len(policy) * min(policy))
-    given["dim"] = given.get("n_relevant", given.get("dim", 2))
-    known = ("horizon", "n_source", "dim", "beta", "alpha", "gamma", "kappa")
-    return minimax_rate(**{name: given[name] for name in known if name in given})
+        return frame if any(series.swept for series in self.record.series) else frame.drop(columns=["swept", "value"])
 
 
 _INTERVAL_COLUMNS = ["regret", "regret_low", "regret_high", "reward", "reward_low", "reward_high"]

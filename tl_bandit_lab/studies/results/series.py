@@ -22,6 +22,11 @@ class Outcome(NamedTuple):
     traceback: str = ""
     influence: tuple[float, ...] = ()  # in a replay, how far each of ROW_GROUPS fixed groups of rows pulls `reward`
     seconds: float = math.nan  # to build the agent and play; earlier releases did not keep it
+    code: str = ""  # the hash of our code that it ran on, if it is stored
+
+    def is_stale(self, code: str) -> bool:
+        """Whether it is known to have run on other code."""
+        return bool(code and self.code and code != self.code)
 
 
 def checkpoints(rounds: int) -> np.ndarray:
@@ -39,6 +44,7 @@ class Series:
     finished: dict[int, Outcome]
     failed: dict[int, Outcome]
     rate: float | None  # the minimax rate, if the panel shows it
+    code: str = ""  # the hash of our code for it at the latest run
 
     def values(self, measure: str) -> np.ndarray:
         return np.array([getattr(outcome, measure) for outcome in self.finished.values()])
@@ -50,24 +56,28 @@ class Series:
         return float(np.median(known)) if known else math.nan
 
     @property
+    def stale(self) -> bool:
+        return any(outcome.is_stale(self.code) for outcome in self.finished.values())
+
+    @property
     def replayed(self) -> bool:
         return bool(np.isnan(self.values("regret")).any())
 
     @property
     def sampling_error(self) -> float:
         """The standard error of a replay's mean reward that more trials on the same rows would not reduce."""
-        if self._has_influence:
+        if self.has_influence:
             return _shared_error(self.values("influence"))
         return float(self.values("sampling_error").mean()) if self.finished else 0.0
 
     def sampling_error_against(self, other: "Series") -> float:
         """The same for a difference, in which rows that both agents used cancel."""
-        if self._has_influence and other._has_influence:
+        if self.has_influence and other.has_influence:
             return _shared_error(np.subtract(*self.paired(other, "influence")))
         return math.hypot(self.sampling_error, other.sampling_error)
 
     @property
-    def _has_influence(self) -> bool:
+    def has_influence(self) -> bool:
         return bool(self.finished) and all(outcome.influence for outcome in self.finished.values())
 
     def paired(self, other: "Series", measure: str) -> np.ndarray:

@@ -8,12 +8,12 @@ import platform
 import sqlite3
 import sys
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from tl_bandit_lab.studies.keys.configuration import lineage_key, series_key, trial_key
+from tl_bandit_lab.studies.keys.configuration import lineage, series_key, trial_key
 from tl_bandit_lab.studies.plans.plan import Layout
 from tl_bandit_lab.studies.results.network_drives import is_local
 from tl_bandit_lab.studies.results.series import Outcome
@@ -32,8 +32,9 @@ _SCHEMA = (
     f"PRAGMA application_id = {_APPLICATION_ID}",
 )
 _TO_FORMAT_2 = ("ALTER TABLE trials ADD COLUMN influence TEXT", "PRAGMA user_version = 2")
-# Apart from `trials`, which is the same on any machine. Releases that do not know this table can still use the file.
-_TIMINGS = "CREATE TABLE IF NOT EXISTS timings (key TEXT PRIMARY KEY, seconds REAL)"
+# Apart from `trials`, which is the same on any machine. Releases that do not know these tables can still use the file.
+_SIDE_TABLES = {"timings": "seconds REAL", "code": "hash TEXT"}
+_IN_TRIALS = Outcome._fields.index("seconds")  # an outcome's fields before this go in `trials`
 
 
 class Store:
@@ -63,7 +64,8 @@ class Store:
                 for statement in _TO_FORMAT_2:
                     database.execute(statement)
             if create:
-                database.execute(_TIMINGS)
+                for name, column in _SIDE_TABLES.items():
+                    database.execute(f"CREATE TABLE IF NOT EXISTS {name} (key TEXT PRIMARY KEY, {column})")
 
     @contextlib.contextmanager
     def writing(self) -> Iterator[None]:
@@ -91,28 +93,39 @@ class Store:
             for cell in panel["cells"]
             for name, agent in cell["agents"].items()
         ]
-        run = (json.dumps(_package_versions()), json.dumps(layout))
+        run, code = (json.dumps(_package_versions()), json.dumps(layout)), layout.get("code", {})
         with self._transaction(writing=True) as database:
             database.executemany("INSERT OR IGNORE INTO series VALUES (?, ?, ?, ?)", series)
+            # Earlier releases kept no hash. Their trials get today's, so that any later edit is noticed.
+            query = "SELECT key, series FROM trials WHERE error = '' AND key NOT IN (SELECT key FROM code)"
+            adopted = [(key, code[own]) for key, own in database.execute(query) if own in code]
+            database.executemany("INSERT INTO code VALUES (?, ?)", adopted)
             self._run = database.execute("INSERT INTO runs VALUES (NULL, datetime('now'), ?, ?)", run).lastrowid
 
-    def add(self, trials: Sequence[tuple[str, int, Outcome]]) -> None:
-        """Store (series, trial, outcome) rows. A new outcome replaces a failure, and never a result."""
+    def add(self, trials: Sequence[tuple[str, int, Outcome]], stale: Container[str] = ()) -> None:
+        """Store (series, trial, outcome) rows. An outcome replaces a failure, and a result replaces a `stale` one."""
+        keyed = {trial_key(series, trial): (series, trial, outcome) for series, trial, outcome in trials}
         rows = [
-            (trial_key(series, trial), series, trial, self._run, *map(_storable, outcome[:-1]))
-            for series, trial, outcome in trials
+            (key, series, trial, self._run, *map(_storable, each[:_IN_TRIALS]))
+            for key, (series, trial, each) in keyed.items()
         ]
-        timings = [(row[0], each.seconds) for row, (_, _, each) in zip(rows, trials, strict=True) if not each.error]
+        results = {key: outcome for key, (_, _, outcome) in keyed.items() if not outcome.error}
         with self._transaction(writing=True) as database:
-            database.executemany("DELETE FROM trials WHERE key = ? AND error != ''", [row[:1] for row in rows])
+            database.executemany("DELETE FROM trials WHERE key = ? AND error != ''", [(key,) for key in keyed])
+            for table in ("trials", *_SIDE_TABLES):
+                database.executemany(f"DELETE FROM {table} WHERE key = ?", [(key,) for key in results if key in stale])
             database.executemany(f"INSERT OR IGNORE INTO trials VALUES ({', '.join('?' * 12)})", rows)
-            database.executemany("INSERT OR IGNORE INTO timings VALUES (?, ?)", timings)
+            for key, outcome in results.items():
+                database.execute("INSERT OR IGNORE INTO timings VALUES (?, ?)", (key, outcome.seconds))
+                database.execute("INSERT OR IGNORE INTO code VALUES (?, ?)", (key, outcome.code))
 
     def outcomes(self) -> dict[str, Outcome]:
         with self._transaction(writing=False) as database:
             rows = database.execute("SELECT * FROM trials").fetchall()
-            timed = database.execute("SELECT 1 FROM sqlite_master WHERE name = 'timings'").fetchone()
-            seconds = dict(database.execute("SELECT key, seconds FROM timings")) if timed else {}
+            tables = [name for (name,) in database.execute("SELECT name FROM sqlite_master")]
+            seconds, code = (
+                dict(database.execute(f"SELECT * FROM {name}")) if name in tables else {} for name in _SIDE_TABLES
+            )
         # Format 1 lacks the last column.
         return {
             key: Outcome(
@@ -125,6 +138,7 @@ class Store:
                 trace,
                 _numbers(influence[0]) if influence else (),
                 _or_nan(seconds.get(key)),
+                code.get(key, ""),
             )
             for key, _, _, _, regret, reward, rounds, curve, spread, error, trace, *influence in rows
         }
@@ -134,15 +148,21 @@ class Store:
         with self._transaction(writing=False) as database:
             query = "SELECT series, env, agent, seed, count(*) FROM trials JOIN series USING (series) GROUP BY series"
             stored = database.execute(query).fetchall()
-        kin: dict[str, dict[str, int]] = {}
+        kin: dict[tuple[str, str, int], dict[str, int]] = {}
         for series, env, agent, seed, trials in stored:
-            kin.setdefault(lineage_key(json.loads(env), json.loads(agent), int(seed)), {})[series] = trials
+            kin.setdefault((lineage(json.loads(env)), lineage(json.loads(agent)), int(seed)), {})[series] = trials
         found, seed = {}, layout["seed"]
         for cell in (cell for panel in layout["panels"] for cell in panel["cells"]):
             for name, agent in cell["agents"].items():
-                own, relatives = series_key(cell, name, seed), kin.get(lineage_key(cell["env"], agent, seed), {})
+                own, relatives = series_key(cell, name, seed), kin.get((lineage(cell["env"]), lineage(agent), seed), {})
                 found[own] = sum(trials for series, trials in relatives.items() if series != own)
         return found
+
+    def lineages(self) -> set[str]:
+        """Those of the envs and agents that have trials."""
+        with self._transaction(writing=False) as database:
+            stored = database.execute("SELECT env, agent FROM series WHERE series IN (SELECT series FROM trials)")
+            return {lineage(json.loads(text)) for pair in stored for text in pair}
 
     def layout(self) -> Layout:
         with self._transaction(writing=False) as database:

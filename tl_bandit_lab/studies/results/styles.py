@@ -4,7 +4,7 @@ import re
 import zlib
 from typing import Any
 
-from tl_bandit_envs.for_lab import COLOURS
+from tl_bandit_envs.rendering import COLOURS
 
 _BLUE, _RED, _GREEN, _PINK, _ORANGE, _SKY, _BLACK = COLOURS
 _OURS = {

@@ -14,7 +14,7 @@ from tl_bandit_envs.extras import require
 from tl_bandit_lab.studies.plans.plan import Job
 from tl_bandit_lab.studies.results.series import Outcome
 from tl_bandit_lab.studies.running.jobs import died, one_agent_each
-from tl_bandit_lab.studies.running.local import Finished, Parcel, parcels, run_parcel
+from tl_bandit_lab.studies.running.local import Finished, PackedJob, packed_jobs, run_packed
 
 _IN_FLIGHT = 2_000  # enough for a large cluster, without burying the scheduler
 _CONNECT_SECONDS = 15
@@ -41,16 +41,16 @@ def run_on_cluster(jobs: Sequence[Job], client: Any) -> Finished:
 
     ours = version("tl-bandit")
 
-    def submit(parcel: Parcel) -> Any:
-        return client.submit(_run_with_version, ours, parcel, pure=False)
+    def submit(packed: PackedJob) -> Any:
+        return client.submit(_run_with_version, ours, packed, pure=False)
 
-    def alone(parcel: Parcel) -> Outcome:
+    def alone(packed: PackedJob) -> Outcome:
         try:
-            return submit(parcel).result()[0]
+            return submit(packed).result()[0]
         except distributed.KilledWorker:
             return died()
 
-    waiting = ((submit(parcel), index) for index, parcel in enumerate(parcels(jobs)))
+    waiting = ((submit(packed), index) for index, packed in enumerate(packed_jobs(jobs)))
     running = dict(itertools.islice(waiting, _IN_FLIGHT))
     finishing = distributed.as_completed(running, loop=client.loop)
     with _watching_workers(client):
@@ -59,7 +59,7 @@ def run_on_cluster(jobs: Sequence[Job], client: Any) -> Finished:
             try:
                 yield index, future.result()
             except distributed.KilledWorker:
-                yield index, [alone(parcel) for parcel in parcels(one_agent_each(jobs[index]))]
+                yield index, [alone(packed) for packed in packed_jobs(one_agent_each(jobs[index]))]
             except CancelledError:
                 raise ConnectionError("the Dask scheduler is gone. Run again to go on from the stored trials") from None
             for following, index in itertools.islice(waiting, 1):
@@ -87,11 +87,11 @@ def _watching_workers(client: Any) -> Iterator[None]:
         over.set()
 
 
-def _run_with_version(callers: str, parcel: Parcel) -> list[Outcome]:
+def _run_with_version(callers: str, packed: PackedJob) -> list[Outcome]:
     if (own := version("tl-bandit")) != callers:
         raise ImportError(f"a Dask worker has tl-bandit {own}, but the caller has {callers}")
     with _ONE_JOB_A_PROCESS, _allowing_children():
-        return run_parcel(parcel)
+        return run_packed(packed)
 
 
 @contextlib.contextmanager

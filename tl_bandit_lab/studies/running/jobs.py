@@ -9,19 +9,20 @@ import numpy as np
 
 from agents.compiled.threads import one_thread
 from tl_bandit_envs import BanditEnv
-from tl_bandit_envs.for_lab import USE_EVALUATE
+from tl_bandit_envs.problems.replay import USE_EVALUATE
+from tl_bandit_lab.studies.keys import code_hash
 from tl_bandit_lab.studies.plans.plan import Job, trial_seeds
 from tl_bandit_lab.studies.results.series import ROW_GROUPS, Outcome, checkpoints
-from tl_bandit_lab.studies.trials.trial import AgentError, Trial, is_compiled, play_blocks, play_episode
+from tl_bandit_lab.studies.trials.trial import AgentError, Trial, play_blocks, play_episode, plays_fast
 from tl_bandit_lab.studies.trials.wrappers import wrapped_task
-from tl_bandit_lab.studies.user_code.loading import describe_error
+from tl_bandit_lab.studies.user_code.errors import EnvFailure, describe_error, is_our_bug
 
 _MAX_ERROR_LENGTH = 20_000
 _MAX_SHARED_CELLS = 10_000_000  # beyond this, each agent redraws the episode to save memory
 
 
 def one_agent_each(job: Job) -> list[Job]:
-    return [job._replace(entrants=(entrant,)) for entrant in job.entrants]
+    return [job._replace(specs=(spec,)) for spec in job.specs]
 
 
 def died() -> Outcome:
@@ -43,25 +44,28 @@ def _run_job(job: Job) -> list[Outcome]:
             env.reset(seed=target_seed)  # a wrapper may draw from the env's generator
             task = wrapped_task(job.setting.wrap(env)).task
     except Exception as error:
-        raise ValueError(f"{job.setting.name} failed in trial {job.trial}: {describe_error(error)}") from error
+        if is_our_bug(error):
+            raise
+        raise EnvFailure(f"{job.setting.name} failed in trial {job.trial}: {describe_error(error)}") from error
     share = not job.setting.wrappers and task.horizon * (task.n_arms + (task.dim or 1)) <= _MAX_SHARED_CELLS
-    blocks = list(env._episode_blocks(target_seed)) if share and type(env) is BanditEnv else None
+    blocks = list(env.episode_blocks(target_seed)) if share and type(env) is BanditEnv else None
     outcomes = []
     # In a first run, two workers that start from opposite ends compile different agents, and share them.
     order = -1 if job.trial % 2 else 1
-    for entrant in job.entrants[::order]:
+    for spec in job.specs[::order]:
         stage = "while being built"
         try:
             wrapped = job.setting.wrap(env)  # anew, since a wrapper may remember
             start = time.perf_counter()
-            agent = entrant.build(wrapped, agent_seed, task)
+            agent = spec.build(wrapped, agent_seed, task)
             stage = "while playing"
-            if blocks is not None and is_compiled(agent):
+            if blocks is not None and plays_fast(agent):
                 trial = play_blocks(blocks, agent)
             else:
                 trial = play_episode(wrapped, agent, target_seed)
             seconds = time.perf_counter() - start
-            outcomes.append(_outcome(trial)._replace(seconds=seconds))
+            code = code_hash.as_loaded(job.setting.modules | spec.modules) if job.hashes_code else ""
+            outcomes.append(_outcome(trial)._replace(seconds=seconds, code=code))
         except AgentError as error:
             outcomes.append(_failure(f"in round {error.round}", error.__cause__ or error))
         except (Exception, SystemExit) as error:

@@ -11,7 +11,6 @@ import time
 import warnings
 from collections.abc import Generator, Sequence
 from concurrent.futures.process import BrokenProcessPool
-from typing import Any
 
 import joblib
 import psutil
@@ -19,12 +18,12 @@ import psutil
 from tl_bandit_lab.studies.plans.plan import Job
 from tl_bandit_lab.studies.results.series import Outcome
 from tl_bandit_lab.studies.running.jobs import died, one_agent_each, run_job
-from tl_bandit_lab.studies.user_code import loading
+from tl_bandit_lab.studies.running.packing import pack
 
 # Each job's index and outcomes, in the order in which they finish.
 Finished = Generator[tuple[int, list[Outcome]], None, None]
-# A job as workers get it: a pickled configuration, a seed and a trial number.
-Parcel = tuple[bytes, int, int]
+# A job as workers get it: a pickled configuration and the job's other fields.
+PackedJob = tuple[bytes, int, int, bool]
 
 
 def run_here(jobs: Sequence[Job]) -> Finished:
@@ -33,7 +32,7 @@ def run_here(jobs: Sequence[Job]) -> Finished:
 
 def run_on_cores(jobs: Sequence[Job], workers: int) -> Finished:
     workers = max(2, min(workers, len(jobs)))  # with 1, joblib would stay in this process
-    waiting = dict(enumerate(parcels(jobs)))
+    waiting = dict(enumerate(packed_jobs(jobs)))
     while waiting:
         try:
             for index, outcomes in _in_pool(dict(waiting), workers):
@@ -43,11 +42,11 @@ def run_on_cores(jobs: Sequence[Job], workers: int) -> Finished:
             # A worker died. Run the agents of the jobs that were under way one at a time, to see which kills it.
             for index in list(waiting)[:workers]:
                 del waiting[index]
-                yield index, [_alone(parcel, workers) for parcel in parcels(one_agent_each(jobs[index]))]
+                yield index, [_alone(packed, workers) for packed in packed_jobs(one_agent_each(jobs[index]))]
 
 
-def _in_pool(numbered: dict[int, Parcel], workers: int) -> Finished:
-    calls = (joblib.delayed(_run_for)(os.getpid(), index, parcel) for index, parcel in numbered.items())
+def _in_pool(numbered: dict[int, PackedJob], workers: int) -> Finished:
+    calls = (joblib.delayed(_run_for)(os.getpid(), index, packed) for index, packed in numbered.items())
     # Batches would hold finished trials back from the store.
     finishing = joblib.Parallel(workers, backend="loky", return_as="generator_unordered", batch_size=1)(calls)
     try:
@@ -58,35 +57,35 @@ def _in_pool(numbered: dict[int, Parcel], workers: int) -> Finished:
             finishing.close()
 
 
-def _alone(parcel: Parcel, workers: int) -> Outcome:
+def _alone(packed: PackedJob, workers: int) -> Outcome:
     try:
-        ((_, (outcome,)),) = _in_pool({0: parcel}, workers)
+        ((_, (outcome,)),) = _in_pool({0: packed}, workers)
     except BrokenProcessPool:
         return died()
     return outcome
 
 
-def parcels(jobs: Sequence[Job]) -> list[Parcel]:
-    packed: dict[Any, bytes] = {}
+def packed_jobs(jobs: Sequence[Job]) -> list[PackedJob]:
+    pickles: dict[tuple[int, ...], bytes] = {}
     ready = []
     for job in jobs:
-        identity = (id(job.setting), *map(id, job.entrants))
-        if identity not in packed:
-            packed[identity] = loading.pack((job.setting, job.entrants))
-        ready.append((packed[identity], job.seed, job.trial))
+        identity = (id(job.setting), *map(id, job.specs))
+        if identity not in pickles:
+            pickles[identity] = pack((job.setting, job.specs))
+        ready.append((pickles[identity], job.seed, job.trial, job.hashes_code))
     return ready
 
 
-def run_parcel(parcel: Parcel) -> list[Outcome]:
-    configuration, seed, trial = parcel
-    setting, entrants = pickle.loads(configuration)
-    return run_job(Job(setting, entrants, seed, trial))
+def run_packed(packed: PackedJob) -> list[Outcome]:
+    configuration, seed, trial, hashes_code = packed
+    setting, specs = pickle.loads(configuration)
+    return run_job(Job(setting, specs, seed, trial, hashes_code))
 
 
-def _run_for(caller: int, index: int, parcel: Parcel) -> tuple[int, list[Outcome]]:
+def _run_for(caller: int, index: int, packed: PackedJob) -> tuple[int, list[Outcome]]:
     if os.getpid() != caller:
         _follow(caller)
-    return index, run_parcel(parcel)
+    return index, run_packed(packed)
 
 
 @functools.cache

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from agents import Agent
+from agents.protocols import Context
 from agents.registry import id_of
 from tl_bandit_envs import SourceData, Task
 from tl_bandit_lab.studies.trials.outside_state import OutsideState
@@ -30,20 +31,20 @@ class Proposer:
     def __init__(self, agent: Any) -> None:
         self._agent = agent
 
-    def propose(self, context: Any) -> Any:
+    def propose(self, context: Context) -> Any:
         return self._agent.act(context)
 
-    def settle(self, context: Any, accepted: bool) -> None:
+    def settle(self, context: Context, accepted: bool) -> None:
         """Random draws are never taken back: the next ones are as good."""
 
 
 class _Peeking(Proposer):
     """For our agents that take turns, whose `predict` gives the arm that `act` would."""
 
-    def propose(self, context: Any) -> Any:
+    def propose(self, context: Context) -> Any:
         return self._agent.predict(context)[0]
 
-    def settle(self, context: Any, accepted: bool) -> None:
+    def settle(self, context: Context, accepted: bool) -> None:
         if accepted:
             self._agent.act(context)
 
@@ -59,12 +60,12 @@ class _Restoring(Proposer):
         super().__init__(agent)
         self._outside = OutsideState(agent)
 
-    def propose(self, context: Any) -> Any:
+    def propose(self, context: Context) -> Any:
         watched = self._changes or self._quiet_rows < _WATCHED_ROWS or self._quiet_rows % _SAMPLED_EVERY == 0
         self._before = self._snapshot() if watched and self._possible else None
         return self._agent.act(context)
 
-    def settle(self, context: Any, accepted: bool) -> None:
+    def settle(self, context: Context, accepted: bool) -> None:
         if accepted:
             return
         self._quiet_rows += 1
@@ -137,7 +138,7 @@ def _never_changes(thing: Any) -> bool:
     """As far as `act` goes. A generator does, but its draws need no taking back."""
     if isinstance(thing, np.ndarray):
         return not thing.flags.writeable or not thing.size
-    return isinstance(thing, _SHARED + _CODE) or (_is_ours(thing) and not thing._takes_turns)
+    return isinstance(thing, _SHARED + _CODE) or (_is_ours(thing) and not thing.act_changes_state)
 
 
 def _holder(thing: Any) -> Any:
@@ -163,4 +164,4 @@ def _is_ours(agent: Any) -> bool:
 def proposer_for(agent: Any) -> Proposer:
     if not _is_ours(agent):
         return _Restoring(agent)
-    return _Peeking(agent) if agent._takes_turns else Proposer(agent)
+    return _Peeking(agent) if agent.act_changes_state else Proposer(agent)

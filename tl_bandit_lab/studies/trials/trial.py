@@ -1,15 +1,18 @@
 """One agent, one episode."""
 
+import copy
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeGuard
 
 import gymnasium as gym
 import numpy as np
 
 from agents import Agent
+from agents.protocols import FastPlay, offers, offers_our_fast_play
 from tl_bandit_envs import BanditEnv, checks
-from tl_bandit_envs.for_lab import Block, ReplayEnv
+from tl_bandit_envs.episode import Block
+from tl_bandit_envs.replay_env import ReplayEnv
 from tl_bandit_lab.studies.trials.rejected_rounds import proposer_for
 
 
@@ -42,27 +45,47 @@ def play_episode(env: gym.Env[Any, Any], agent: Any, seed: int | None, loop: str
     """Play an agent that is already built through the episode of `reset(seed=seed)`. `run_trial` explains `loop`."""
     checks.choice("loop", loop, ("auto", "gym", "compiled"))
     _check_fit(env, agent)
-    can_compile = type(env) is BanditEnv and is_compiled(agent)
-    if loop == "compiled" and not can_compile:
-        raise ValueError('a wrapped env, or an agent with no compiled loop, must go through loop="gym" or "auto"')
-    if can_compile and loop != "gym":
+    can_be_fast = type(env) is BanditEnv and plays_fast(agent)
+    if loop == "compiled" and not can_be_fast:
+        raise ValueError('a wrapped env, or an agent with no fast play, must go through loop="gym" or "auto"')
+    if can_be_fast and loop != "gym":
         assert isinstance(env, BanditEnv)
-        return play_blocks(env._episode_blocks(seed), agent)
+        return play_blocks(env.episode_blocks(seed), agent)
     return _step_through(env, agent, seed)
 
 
-def is_compiled(agent: Any) -> bool:
-    return isinstance(agent, Agent) and agent._compiled
+def plays_fast(agent: object) -> TypeGuard[Agent]:
+    return isinstance(agent, Agent) and offers(agent, FastPlay)
 
 
 def play_blocks(blocks: Iterable[Block], agent: Agent) -> Trial:
-    arms, rewards, regret = [], [], []
+    arms: list[np.ndarray] = []
+    rewards, regret = [], []
     for block in blocks:
-        arms.append(agent.play(block.contexts, block.rewards))
+        if offers_our_fast_play(agent):
+            arms.append(Agent.play(agent, block.contexts, block.rewards))  # a subclass's `play` must not get the table
+        else:
+            arms.append(_play_twice(block, agent, first_round=sum(map(len, arms))))
         pulled = np.arange(0, block.rewards.size, block.rewards.shape[1]) + arms[-1]
         rewards.append(block.rewards.take(pulled))
         regret.append(block.regrets.take(pulled))
     return Trial(np.concatenate(arms), np.concatenate(rewards), np.concatenate(regret), agent)
+
+
+def _play_twice(block: Block, agent: Agent, first_round: int) -> np.ndarray:
+    """A user's fast play holds every arm's reward. A copy must pull the same arms when the unpulled ones are others."""
+    try:
+        twin = copy.deepcopy(agent, {id(agent.task): agent.task})
+        arms = Agent.play(agent, block.contexts, block.rewards)
+        shuffled, pulled = np.random.default_rng(0).permuted(block.rewards), (np.arange(len(arms)), arms)
+        shuffled[pulled] = block.rewards[pulled]
+        differing = np.flatnonzero(Agent.play(twin, block.contexts, shuffled) != arms)
+    except (Exception, SystemExit) as error:
+        raise _blame(agent, first_round, error) from error
+    if len(differing):
+        cause = "its fast_play reads rewards that it has not pulled, or draws from another generator than self.rng"
+        raise AgentError(type(agent).__name__, first_round + int(differing[0]), cause)
+    return arms
 
 
 def _step_through(env: gym.Env[Any, Any], agent: Any, seed: int | None) -> Trial:

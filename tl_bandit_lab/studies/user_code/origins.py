@@ -14,6 +14,10 @@ def home(thing: Any) -> str:
     return thing.__name__ if isinstance(thing, types.ModuleType) else str(getattr(thing, "__module__", ""))
 
 
+def is_ours(module_name: str) -> bool:
+    return module_name.partition(".")[0] in _OUR_PACKAGES
+
+
 def is_foreign(module_name: str) -> bool:
     """Neither ours nor the standard library's."""
     return module_name.partition(".")[0] not in (*_OUR_PACKAGES, *sys.stdlib_module_names)

@@ -55,7 +55,7 @@ class Regression:
         beliefs = self.beliefs(expected_log_ratio)
         chances = np.exp(beliefs - beliefs.max())
         chances /= chances.sum()
-        # Too small a ratio would stop the exploration that could correct it, so lean high.
+        # Too small a ratio would stop the exploration that could correct it, so err high.
         mean = chances @ _LOG_RATIOS
         log_ratio = float(mean + RATIO_OPTIMISM * np.sqrt(chances @ (_LOG_RATIOS - mean) ** 2))
         precisions = self.spectrum + np.exp(-log_ratio)

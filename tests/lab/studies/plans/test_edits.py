@@ -4,9 +4,7 @@ import sys
 
 import pytest
 
-from agents import Agent
 from tl_bandit_lab import Study
-from tl_bandit_lab.studies.keys.fingerprints import mentions
 
 AGENT = """
 import argparse, collections, functools, itertools, os, typing
@@ -58,7 +56,7 @@ def test_an_edit_changes_the_key_and_nothing_else_does(edit, tmp_path):
         (tmp_path / "late_helper.py").write_text("from later_helper import arm")
         (tmp_path / "later_helper.py").write_text(f"arm = {arm}")
         (tmp_path / "arm.txt").write_text(str(arm))
-        return Study({"horizon": 9, "n_source": 0}, space["Mine"])._plan.layout
+        return Study({"horizon": 9, "n_source": 0}, space["Mine"]).plan.layout()
 
     sys.path.append(str(tmp_path))
     assert key(0) == key(0) != key(1)
@@ -70,7 +68,7 @@ def test_an_installed_agent_counts_by_its_files(tmp_path):
     layouts = []
     for arm in (0, 0, 1):
         (folder / "installed_agent.py").write_text(AGENT.format("", "", arm))
-        layouts.append(Study({"horizon": 9, "n_source": 0}, "installed_agent:Mine")._plan.layout)
+        layouts.append(Study({"horizon": 9, "n_source": 0}, "installed_agent:Mine").plan.layout())
     assert layouts[0] == layouts[1] != layouts[2]
 
 
@@ -91,12 +89,3 @@ def test_a_late_import_that_was_edited_is_imported_anew(tmp_path):
         found.append(regret(tmp_path, "out")[0])
     del sys.modules["edited_helper"]
     assert found[0] != found[1] == regret(tmp_path, "fresh")[0]
-
-
-def test_a_subclasss_key_holds_no_more_of_our_methods_than_when_it_was_stored():
-    class Mine(Agent):
-        def act(self, context):
-            return 0
-
-    released = {"act", "update", "_learn_many", "_play", "_predict", "_probabilities"}
-    assert {name for name in mentions(Mine) if hasattr(Agent, name) and name[1] != "_"} == released

@@ -12,8 +12,8 @@ from tl_bandit_lab.studies.keys.fingerprints import fingerprint
 ENV, SIZES = "TLSelfSimilarBandit-v0", {"horizon": 300, "n_source": 0}
 
 
-def regrets(entrants, **keywords):
-    return compare(entrants, ENV, trials=2, workers=1, **SIZES, **keywords).summary().regret.tolist()
+def regrets(specs, **keywords):
+    return compare(specs, ENV, trials=2, workers=1, **SIZES, **keywords).summary().regret.tolist()
 
 
 def test_a_plain_policy_scores_as_the_same_rule_in_a_class():
@@ -33,9 +33,9 @@ def test_a_trained_agent_is_copied_and_new_problems_are_pointed_out():
     before = agent.decide([0.5, 0.5]).probabilities
     trained, fresh = regrets([agent, "thompson"], problem_seed=0)
     assert trained < fresh / 2 and (agent.decide([0.5, 0.5]).probabilities == before).all()
-    for entrant in (agent, lambda task: agent):
+    for spec in (agent, lambda task: agent):
         with pytest.warns(UserWarning, match="each trial draws a new one"):
-            assert "problem_seed" in str(compare([entrant], ENV, trials=1, workers=1, **SIZES))
+            assert "problem_seed" in str(compare([spec], ENV, trials=1, workers=1, **SIZES))
     with pytest.raises(ValueError, match="was trained for"):
         regrets([agent], n_arms=3, problem_seed=0)
 

@@ -77,7 +77,7 @@ def wait_for_more(folder, than, process=None):
 
 
 def same(first, second):
-    curves = ([series.values("curve").tolist() for series in each._series] for each in (first, second))
+    curves = ([series.values("curve").tolist() for series in each.record.series] for each in (first, second))
     return first.trials.equals(second.trials) and next(curves) == next(curves)
 
 
@@ -249,7 +249,7 @@ def test_a_new_revision_is_run_again_with_a_word_and_the_old_trials_stay(agent, 
         return Study({"horizon": 9, "n_source": 0}, [agent, "uniform"], trials=2).run(tmp_path / "out", workers=1)
 
     run()
-    monkeypatch.setattr(agents.UCB, "_revision", classmethod(lambda cls, task, keywords: 2))
+    monkeypatch.setattr(agents.UCB, "revision", classmethod(lambda cls, task, keywords: 2))
     with pytest.warns(match="another revision"):
         run()
     assert len(run().trials) == 4

@@ -39,7 +39,8 @@ def test_a_file_from_notepad_reads_the_same(encoding, tmp_path):
     (tmp_path / "clean.toml").write_text(TEXT, "utf-8")
     (tmp_path / "notepad.toml").write_text(TEXT, encoding, newline="\r\n")
     assert (
-        Study.from_file(tmp_path / "notepad.toml")._plan.layout == Study.from_file(tmp_path / "clean.toml")._plan.layout
+        Study.from_file(tmp_path / "notepad.toml").plan.layout()
+        == Study.from_file(tmp_path / "clean.toml").plan.layout()
     )
 
 

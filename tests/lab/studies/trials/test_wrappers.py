@@ -29,8 +29,8 @@ class FlipsInStep(gym.Wrapper):
         return 1 - context, *rest
 
 
-def regrets(entrants, **keywords):
-    return compare(entrants, ENV, trials=2, **{"workers": 1, **SIZES, **keywords}).trials.regret.tolist()
+def regrets(specs, **keywords):
+    return compare(specs, ENV, trials=2, **{"workers": 1, **SIZES, **keywords}).trials.regret.tolist()
 
 
 @pytest.mark.parametrize("wrappers", [flip, [in_cents], [renumber, flip, in_cents]])
