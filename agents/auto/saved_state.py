@@ -43,7 +43,7 @@ def exported(stored: Stored) -> dict[str, Any]:
     state = {
         "rows": as_table(stored.history.rows()),
         "joined": outcomes["joined"].copy(),
-        "predicted": ~np.isnan(forecasts),
+        "foretold": ~np.isnan(forecasts),
         "forecasts": np.nan_to_num(forecasts),
         "waiting": as_table(stored.waiting.rows),
         "waiting_for": stored.waiting.lacking,
@@ -75,7 +75,7 @@ def restored(state: dict[str, Any], sources: Sources, n_arms: int, rows_of: Rows
         joined = checked_array(state, "joined", (n,), 0, 1).astype(bool)
         made = checked_array(state, "forecasts", (None,), -1e101, 1e101)
         started = checks.integer("the number of forecasts", len(made), 0, n)
-        forecasts[:started] = np.where(checked_array(state, "predicted", (started,), 0, 1), made, np.nan)
+        forecasts[:started] = np.where(checked_array(state, "foretold", (started,), 0, 1), made, np.nan)
         waiting = Waiting(rows_of(checked_array(state, "waiting", (None, width))))
         if len(waiting.rows.arms):
             lacking = checks.choice("the kind that rows wait for", state["waiting_for"], (SUCCESSES, FAILURES))

@@ -143,13 +143,13 @@ class Mixture:
 
     def _entrants(self, afresh: bool) -> list[int]:
         """The additive model comes first, since the other two take settings from it."""
-        layout, specs = self._layout, [ADDITIVE]
+        layout, candidates = self._layout, [ADDITIVE]
         has_numbers = layout.tabular or not layout.levels.all()
         if has_numbers and (afresh or not self._smooth_sits_out):
-            specs.append(SMOOTH)
+            candidates.append(SMOOTH)
         if not layout.tabular:
-            specs.append(FOREST)
-        return specs
+            candidates.append(FOREST)
+        return candidates
 
     def _try_out(self, untried: list[int], rows: Rows) -> Rows | None:
         """Fit those models without the latest rows, and record their errors there. Gives the rows held out."""
