@@ -28,9 +28,11 @@ from agents.protocols import (
 )
 from agents.registry import AGENTS, agent_class, id_of
 from agents.saving import archive, storage
+from agents.saving.archive import SavedState
 from agents.saving.attachments import Origin, write_beside
 from tl_bandit_envs import Task, checks
 from tl_bandit_envs.checks import MAX_REWARD
+from tl_bandit_envs.tables import TableLike
 
 A = TypeVar("A", bound="Agent")
 
@@ -86,7 +88,7 @@ class Agent(ABC):
         self.rng, self._prediction_rng = np.random.default_rng(acting), np.random.default_rng(predicting)
         self._decision_rng = decisions.Draws(deciding)
         self._point_shape = (task.dim,)
-        self._last_point: tuple[Any, Any] = np.nan, None  # one pair, so that no thread sees half of it
+        self._last_point: tuple[object, object] = np.nan, None  # one pair, so that no thread sees half of it
 
     @classmethod
     def check_suits(cls, task: Task) -> None:
@@ -106,7 +108,11 @@ class Agent(ABC):
         """Learn from one outcome. Any arm may come, in any order and however late."""
 
     def predict(
-        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
+        self,
+        observation: ArrayLike | TableLike,
+        state: object = None,
+        episode_start: object = None,
+        deterministic: bool = False,
     ) -> tuple[np.ndarray, Any]:
         """The arm for one context or each of a batch, in Stable-Baselines3's protocol. Later choices stay the same.
 
@@ -123,8 +129,8 @@ class Agent(ABC):
 
     def decide(
         self,
-        contexts: Any,
-        available: Any = None,
+        contexts: ArrayLike | TableLike,
+        available: ArrayLike | None = None,
         *,
         floor: float = 0.0,
         seed: int | np.random.Generator | None = None,
@@ -268,7 +274,7 @@ class Agent(ABC):
         return agent
 
     @classmethod
-    def _loaded(cls, task: Task, seed: int, keywords: dict[str, Any], state: dict[str, Any]) -> Self:
+    def _loaded(cls, task: Task, seed: int, keywords: dict[str, Any], state: SavedState) -> Self:
         """The agent whose `_export` gave that state."""
         agent = cls(task, seed=seed, **keywords)
         agent._restore(state)
@@ -291,11 +297,11 @@ class Agent(ABC):
                 self.__dict__ = before
             raise
 
-    def _export(self) -> dict[str, Any]:
+    def _export(self) -> SavedState:
         """What the agent has learnt since it was built, as plain data and arrays."""
         return {}
 
-    def _restore(self, state: dict[str, Any]) -> None:  # noqa: B027
+    def _restore(self, state: SavedState) -> None:  # noqa: B027
         """Bring a newly built agent to the exported state. The state comes from a file, so check all of it."""
 
     def _predict_otherwise(self, contexts: np.ndarray, deterministic: bool) -> np.ndarray:
@@ -350,7 +356,7 @@ class Agent(ABC):
         checks.within("rewards", paid, -MAX_REWARD, MAX_REWARD)
         return points, pulled, paid.astype(np.float64)
 
-    def _checked_outcome(self, context: Context, arm: Any, reward: Any) -> tuple[Any, int, float]:
+    def _checked_outcome(self, context: Context, arm: object, reward: object) -> tuple[Any, int, float]:
         if type(arm) is not int or not 0 <= arm < self.task.n_arms:
             arm = checks.arm(arm, self.task.n_arms)
         if type(reward) is not float or not -MAX_REWARD <= reward <= MAX_REWARD:

@@ -67,7 +67,7 @@ class Budget(NamedTuple):
         return budget
 
 
-def _by_arm(task: Task, name: str, given: Mapping[Any, Any] | None) -> dict[int, Any]:
+def _by_arm(task: Task, name: str, given: Mapping[Any, Any] | None) -> dict[int, object]:
     if given is None:
         return {}
     if not hasattr(given, "items"):
@@ -89,7 +89,7 @@ class Draws(np.random.Generator):
     def __reduce__(self) -> tuple[Any, ...]:
         return Draws, ()
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "Draws":
+    def __deepcopy__(self, memo: dict[int, object]) -> "Draws":
         twin = Draws()
         twin.bit_generator.state = self.bit_generator.state
         return twin
@@ -120,14 +120,14 @@ def is_single(task: Task, rows: Any) -> bool:
     return hasattr(rows, "_fields") or getattr(rows, "ndim", None) == 1
 
 
-def _are_raw(rows: Any) -> bool:
+def _are_raw(rows: object) -> bool:
     first = rows[0] if isinstance(rows, list | tuple) and len(rows) and not hasattr(rows, "_fields") else rows
     if isinstance(first, Mapping | str | os.PathLike):
         return True
     return any(hasattr(first, mark) for mark in ("columns", "keys", "_fields"))
 
 
-def arms_of(task: Task, arms: Any) -> np.ndarray:
+def arms_of(task: Task, arms: ArrayLike) -> np.ndarray:
     """Checked arms, from their numbers or their names."""
     given = np.asarray(arms)
     if given.dtype.kind == "b":
@@ -140,7 +140,7 @@ def arms_of(task: Task, arms: Any) -> np.ndarray:
     return checks.indices("arms", given, task.n_arms)
 
 
-def availability(task: Task, available: Any, n: int) -> np.ndarray:
+def availability(task: Task, available: object, n: int) -> np.ndarray:
     """(n, K) booleans, from None, booleans, or the names of the arms."""
     mask = np.ones(task.n_arms, bool) if available is None else np.asarray(available)
     if mask.dtype.kind == "U" and mask.ndim == 1:

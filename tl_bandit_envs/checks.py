@@ -8,6 +8,7 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 MAX_ARMS = 1_000
 MAX_SITES = 1_000
@@ -20,7 +21,7 @@ MAX_SOURCE_CELLS = 400_000_000  # rows × dim
 MAX_REWARD = 1e100  # squares and sums of rewards stay finite
 
 
-def integer(name: str, value: Any, low: int, high: float = math.inf) -> int:
+def integer(name: str, value: object, low: int, high: float = math.inf) -> int:
     if isinstance(value, float) and value.is_integer():
         value = int(value)  # sizes are often written 1e5
     if isinstance(value, bool) or not isinstance(value, Integral):
@@ -31,7 +32,7 @@ def integer(name: str, value: Any, low: int, high: float = math.inf) -> int:
     return int(value)
 
 
-def number(name: str, value: Any, low: float = 0, high: float = MAX_REWARD, *, above: bool = False) -> float:
+def number(name: str, value: object, low: float = 0, high: float = MAX_REWARD, *, above: bool = False) -> float:
     """A finite number in [low, high], or in (low, high] if `above`."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be a number, got {value!r}")
@@ -43,7 +44,7 @@ def number(name: str, value: Any, low: float = 0, high: float = MAX_REWARD, *, a
     return result
 
 
-def flag(name: str, value: Any) -> bool:
+def flag(name: str, value: object) -> bool:
     if not isinstance(value, bool):
         raise TypeError(f"{name} must be True or False, got {value!r}")
     return value
@@ -59,14 +60,14 @@ def arm(action: Any, n_arms: int) -> int:
     return index
 
 
-def hint(name: Any, known: Iterable[str]) -> str:
+def hint(name: object, known: Iterable[str]) -> str:
     """The end of an error message: the nearest valid name, or else all of them."""
     names = list(known)
     nearest = difflib.get_close_matches(str(name), names, n=1)
     return f"did you mean {nearest[0]!r}?" if nearest else f"choose from: {', '.join(names) or 'none'}"
 
 
-def choice(name: str, value: Any, options: Collection[str]) -> str:
+def choice(name: str, value: object, options: Collection[str]) -> str:
     if not isinstance(value, str) or value not in options:
         raise ValueError(f"unknown {name} {value!r}; {hint(value, options)}")
     return value
@@ -78,7 +79,7 @@ def known_keywords(owner: str, given: Iterable[str], known: Collection[str]) -> 
             raise TypeError(f"{owner} has no keyword {name!r}; {hint(name, known)}")
 
 
-def numeric_array(name: str, values: Any) -> np.ndarray:
+def numeric_array(name: str, values: ArrayLike) -> np.ndarray:
     try:
         array = np.asarray(values)
         if array.dtype.kind == "O":
@@ -100,7 +101,7 @@ def within(name: str, array: np.ndarray, low: float, high: float, advice: str = 
         raise ValueError(f"{name} must {rule}, but row {first[0]} has {found}{advice}")
 
 
-def indices(name: str, values: Any, count: int) -> np.ndarray:
+def indices(name: str, values: ArrayLike, count: int) -> np.ndarray:
     """Arms or states, as a new int64 array."""
     array = numeric_array(name, values)
     if array.ndim != 1:
@@ -112,7 +113,7 @@ def indices(name: str, values: Any, count: int) -> np.ndarray:
     return whole
 
 
-def points(name: str, values: Any, dim: int | None = None) -> np.ndarray:
+def points(name: str, values: ArrayLike, dim: int | None = None) -> np.ndarray:
     """Contexts in the unit cube, as a new (n, dim) float64 array."""
     array = numeric_array(name, values)
     if array.ndim != 2 or dim not in (None, array.shape[1]):

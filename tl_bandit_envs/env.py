@@ -20,7 +20,7 @@ from tl_bandit_envs.task import Task
 ProblemLike = str | type[BaseProblem] | BaseProblem
 
 
-class BanditEnv(gym.Env[Any, Any]):
+class BanditEnv(gym.Env):
     """A contextual bandit in a target population, with a log from a source population in `task.source`.
 
     ## Action Space
@@ -78,7 +78,7 @@ class BanditEnv(gym.Env[Any, Any]):
         self._pulls.clear()
         return self._contexts[0], {}
 
-    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+    def step(self, action: int) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         if type(action) is not int or not 0 <= action < self._n_arms:
             action = checks.arm(action, self._n_arms)
         if not self._rounds_left:
@@ -128,7 +128,7 @@ def build_problem(problem: ProblemLike, keywords: dict[str, Any]) -> BaseProblem
     return problem_class(**keywords)
 
 
-def task_spaces(task: Task) -> tuple[spaces.Space[Any], spaces.Space[Any]]:
+def task_spaces(task: Task) -> tuple[spaces.Space, spaces.Space]:
     """The observation space and the action space."""
     if task.n_states is not None:
         return spaces.Discrete(task.n_states), spaces.Discrete(task.n_arms)

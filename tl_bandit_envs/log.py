@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from tl_bandit_envs.tables import TableLike
 from tl_bandit_envs.tables.columns.encoder import Encoder
 from tl_bandit_envs.task import SourceData, Task
 
@@ -37,7 +38,7 @@ class Log:
             del vars(self)["site_names"]  # held only if there are any, as a source's sites are
 
     def encode(
-        self, rows: Any, *, decimal: str | None = None, encoding: str | None = None, dayfirst: bool | None = None
+        self, rows: TableLike, *, decimal: str | None = None, encoding: str | None = None, dayfirst: bool | None = None
     ) -> np.ndarray:
         """Raw rows as an (n, dim) array of contexts."""
         return self.encoder.encode(rows, decimal=decimal, encoding=encoding, dayfirst=dayfirst)
@@ -61,7 +62,7 @@ class Log:
 
 
 def read_log(
-    data: Any,
+    data: TableLike,
     context: Sequence[str] | str,
     arm: str,
     reward: str,
@@ -106,7 +107,7 @@ def read_log(
     return _log_of(schema, schema.read(data))
 
 
-def read_log_with_arms(data: Any, column: str, **keywords: Any) -> tuple[Log, np.ndarray]:
+def read_log_with_arms(data: TableLike, column: str, **keywords: Any) -> tuple[Log, np.ndarray]:
     """`read_log`, and for each of its rows the arm in one more column, such as those that a rule proposes."""
     from tl_bandit_envs.tables.columns.arms import required_arms
     from tl_bandit_envs.tables.columns.schema import Schema

@@ -1,7 +1,7 @@
 """Source logs to and from Minari datasets (extra `minari`)."""
 
 import warnings
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from gymnasium import spaces
@@ -9,13 +9,16 @@ from gymnasium import spaces
 from tl_bandit_envs.extras import require
 from tl_bandit_envs.task import SourceData, Task
 
+if TYPE_CHECKING:
+    from minari import MinariDataset
+
 # Minari reads an Arrow file in batches of 32,768 rows, and takes each batch for a whole episode.
 _ARROW_STEPS = 30_000
 # Each info's name, and the log's column that it holds.
 _INFOS = {"propensity": "propensities", "site_index": "sites", "unit_index": "units"}
 
 
-def to_minari(task: Task, dataset_id: str, **metadata: Any) -> Any:
+def to_minari(task: Task, dataset_id: str, **metadata: Any) -> "MinariDataset":
     """Store the task's log as a local dataset. `metadata`, such as `author` or `data_format`, goes to Minari.
 
     The log is one episode, or in Arrow and Parquet, one for every 30,000 rows.
@@ -40,7 +43,7 @@ def to_minari(task: Task, dataset_id: str, **metadata: Any) -> Any:
         )
 
 
-def _episode(source: SourceData, rows: slice) -> Any:
+def _episode(source: SourceData, rows: slice) -> object:
     contexts = source.contexts[rows]
     n, infos = len(contexts), {}
     for name, column in _INFOS.items():
@@ -58,7 +61,7 @@ def _episode(source: SourceData, rows: slice) -> Any:
     )
 
 
-def from_minari(dataset: Any) -> SourceData:
+def from_minari(dataset: "str | MinariDataset") -> SourceData:
     """Every step of a dataset, or of the local one with that id, as a log. Its first state becomes 0."""
     if isinstance(dataset, str):
         dataset = require("minari", "minari").load_dataset(dataset)

@@ -23,7 +23,7 @@ class ReplayEnv(BanditEnv):
         self._order = self._episode.stream.order
         return started
 
-    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+    def step(self, action: int) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         context, reward, terminated, truncated, _ = super().step(action)
         accepted = not math.isnan(reward)
         if accepted:

@@ -232,7 +232,7 @@ class Task:
         if site_names is not None and self.source.sites is not None:
             vars(self)["site_names"] = _checked_site_names(site_names, self.source.sites)
 
-    def _checked_categories(self, given: Any) -> dict[int, int]:
+    def _checked_categories(self, given: object) -> dict[int, int]:
         if not isinstance(given, Mapping):
             raise TypeError(f"categories must be a dict from axes to counts, such as {{0: 3}}; got {given!r}")
         if given and self.dim is None:

@@ -21,7 +21,7 @@ MAX_COPIES = 65_536
 _BLOCK_CELLS = 1 << 21  # copies × rounds × columns held at a time
 
 
-class BanditVectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
+class BanditVectorEnv(gym.vector.VectorEnv):
     """What `gym.make_vec` builds. Copy i has the stream of a single env reset with seed + i.
 
     The copies share one problem and one `task`, and end together. The step after the end starts new episodes: it

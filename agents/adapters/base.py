@@ -5,11 +5,12 @@ from array import array
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from agents.base import Agent
 from agents.decisions import Draws, evenly, unknown_probabilities
 from agents.protocols import Context
-from agents.saving.archive import checked_array
+from agents.saving.archive import SavedState, checked_array
 from tl_bandit_envs import Task
 
 _ACT = -1  # in the journal's arm column
@@ -63,16 +64,16 @@ class Adapter(Agent):
             raise unknown_probabilities(self)
         return evenly(np.reshape(rows, available.shape) * available, available)
 
-    def _export(self) -> dict[str, Any]:
+    def _export(self) -> SavedState:
         return {"journal": np.array(self._journal).reshape(-1, (self.task.dim or 1) + 2)}
 
-    def _restore(self, state: dict[str, Any]) -> None:
+    def _restore(self, state: SavedState) -> None:
         for *context, arm, reward in checked_array(state, "journal", (None, (self.task.dim or 1) + 2)).tolist():
             x = np.reshape(context, self.task.context_shape)
             self.act(x) if arm == _ACT else self.update(x, int(arm), reward)
 
     @classmethod
-    def from_journal(cls, task: Task, seed: int, keywords: dict[str, Any], state: dict[str, Any], draws: Draws) -> Self:
+    def from_journal(cls, task: Task, seed: int, keywords: dict[str, Any], state: SavedState, draws: Draws) -> Self:
         """Internal: the copy that unpickling makes."""
         agent = cls(task, seed=seed, **keywords)
         agent._restore(state)
@@ -87,7 +88,7 @@ def _rebuild(cls: type[Adapter], *parts: Any) -> Adapter:
     return cls.from_journal(*parts)
 
 
-def sample(probabilities: Any, rng: np.random.Generator | None) -> int:
+def sample(probabilities: ArrayLike, rng: np.random.Generator | None) -> int:
     """A draw from the probabilities or, without `rng`, the likeliest arm."""
     if rng is None:
         return int(np.argmax(probabilities))

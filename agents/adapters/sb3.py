@@ -8,29 +8,34 @@ import contextlib
 import inspect
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import gymnasium as gym
 import numpy as np
+from numpy.typing import ArrayLike
 
 from agents.adapters.base import Adapter, sample
 from agents.adapters.sb3_warm_start import rescale, warm_start
 from agents.decisions import evenly, surely_best
+from agents.saving.archive import SavedState
 from tl_bandit_envs import SourceData, Task, checks
 from tl_bandit_envs.extras import require
+
+if TYPE_CHECKING:
+    import torch
 
 _REVISION = 2  # in revision 1, rewards were learnt as they came and only DQN read the log
 _NOT_PASSED_ON = ("policy", "env", "seed", "device", "_init_setup_model")
 
 
-def _checked_layers(net_arch: Any) -> Any:
+def _checked_layers(net_arch: Any) -> object:
     """Widths, or the library's dict of them for the policy and the critic."""
     if isinstance(net_arch, dict):
         return {checks.choice("network", part, ("pi", "vf")): _checked_layers(own) for part, own in net_arch.items()}
     return [checks.integer("each layer of net_arch", width, 1, 4096) for width in np.atleast_1d(net_arch).tolist()]
 
 
-class _Spaces(gym.Env[Any, Any]):
+class _Spaces(gym.Env):
     """A model reads its spaces from an env. This one is never stepped."""
 
     def __init__(self, task: Task) -> None:
@@ -49,7 +54,7 @@ class _StableBaselines(Adapter):
         return _REVISION
 
     def _build(
-        self, learning_rate: Any, net_arch: Sequence[int], pretrain_steps: int | None, settings: dict[str, Any]
+        self, learning_rate: object, net_arch: Sequence[int], pretrain_steps: int | None, settings: dict[str, Any]
     ) -> None:
         self._library, self._torch = require("stable_baselines3", "sb3"), require("torch", "sb3")
         theirs = inspect.signature(getattr(self._library, self._algorithm)).parameters
@@ -95,10 +100,10 @@ class _StableBaselines(Adapter):
         remaining = max(0.0, 1 - self.model.num_timesteps / self.task.horizon)
         self.model._current_progress_remaining = remaining  # noqa: SLF001  (only its own `learn` sets this)
 
-    def _export(self) -> dict[str, Any]:
+    def _export(self) -> SavedState:
         return super()._export() | {"revision": self._own_revision}
 
-    def _restore(self, state: dict[str, Any]) -> None:
+    def _restore(self, state: SavedState) -> None:
         """A journal gives the same agent again only by the method that wrote it."""
         revision = checks.integer("revision", state.get("revision", 1), 1, _REVISION)
         if revision != self._own_revision:
@@ -121,7 +126,7 @@ class _StableBaselines(Adapter):
             torch.set_rng_state(before[1])
             torch.set_num_threads(before[2])
 
-    def _tensor(self, contexts: np.ndarray) -> Any:
+    def _tensor(self, contexts: np.ndarray) -> "torch.Tensor":
         return self._torch.as_tensor(contexts, dtype=self._torch.float32)
 
 
@@ -133,7 +138,7 @@ class _OnPolicy(_StableBaselines):
     def _choose(self, x: np.ndarray, rng: np.random.Generator | None) -> int:
         return sample(self._chances(x), rng)
 
-    def _chances(self, x: np.ndarray, available: Any = None) -> np.ndarray:
+    def _chances(self, x: np.ndarray, available: ArrayLike | None = None) -> np.ndarray:
         with self._torch.no_grad():
             return self.model.policy.get_distribution(self._tensor(x[None])).distribution.probs[0].numpy()
 

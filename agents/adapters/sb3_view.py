@@ -3,30 +3,33 @@
 import copy
 from collections.abc import Collection
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
 import numpy as np
 
+if TYPE_CHECKING:
+    from stable_baselines3.common.base_class import BaseAlgorithm
+
 _SAMPLES = 32
 
 
-def wrappers_of(env: Any) -> list[Any]:
+def wrappers_of(env: gym.Env) -> list[Any]:
     """From the innermost out."""
     return [*wrappers_of(env.env), env] if isinstance(env, gym.Wrapper) else []
 
 
-def detached(wrapper: Any) -> Any:
+def detached(wrapper: gym.Wrapper) -> gym.Wrapper:
     """A copy that can be used without moving the original's state. It wraps the same env."""
     return copy.deepcopy(wrapper, {id(wrapper.env): wrapper.env})
 
 
-def vector_env_of(model: Any) -> Any:
+def vector_env_of(model: "BaseAlgorithm") -> object:
     """The model's vector env without its wrappers, or None, as for a model that was loaded without one."""
     return getattr(getattr(model, "env", None), "unwrapped", None)
 
 
-def single_env_of(model: Any) -> Any:
+def single_env_of(model: "BaseAlgorithm") -> Any:
     """The first of the model's envs, or None if it has none in this process."""
     return getattr(vector_env_of(model), "envs", [None])[0]
 
@@ -35,11 +38,11 @@ def single_env_of(model: Any) -> Any:
 class ModelView:
     """Turns contexts into what a model is used to seeing, and its actions into arms."""
 
-    wrappers: list[Any]
+    wrappers: list[gym.Wrapper]
     normaliser: Any
 
     @classmethod
-    def of(cls, model: Any) -> "ModelView":
+    def of(cls, model: "BaseAlgorithm") -> "ModelView":
         kinds = gym.ObservationWrapper | gym.ActionWrapper | gym.RewardWrapper
         wrappers = [detached(each) for each in wrappers_of(single_env_of(model)) if isinstance(each, kinds)]
         for wrapper in wrappers:
@@ -47,7 +50,7 @@ class ModelView:
                 wrapper.update_running_mean = False
         return cls(wrappers, model.get_vec_normalize_env() if hasattr(model, "get_vec_normalize_env") else None)
 
-    def without(self, applied: Collection[Any]) -> "ModelView":
+    def without(self, applied: Collection[gym.Wrapper]) -> "ModelView":
         """Less the wrappers that an env has applied already."""
         kept = list(self.wrappers)
         for wrapper in applied:

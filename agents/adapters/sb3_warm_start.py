@@ -6,7 +6,7 @@ For DQN those outputs are its values. For PPO and A2C they are the policy's logi
 
 import warnings
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import gymnasium as gym
 import numpy as np
@@ -15,6 +15,11 @@ from agents.adapters.sb3_view import ModelView
 from agents.adapters.wrapper_effects import out_of_sight, spelled_out, unrepeated
 from tl_bandit_envs import Task, checks
 from tl_bandit_envs.extras import require
+
+if TYPE_CHECKING:
+    import torch
+    from stable_baselines3.common.base_class import BaseAlgorithm
+    from stable_baselines3.common.vec_env import VecNormalize
 
 Model = TypeVar("Model")
 
@@ -58,7 +63,7 @@ def warm_start(model: Model, task: Task, *, steps: int | None = None, seed: int 
     return model
 
 
-def _wrapped_log(model: Any, view: ModelView, task: Task) -> tuple[np.ndarray, np.ndarray]:
+def _wrapped_log(model: "BaseAlgorithm", view: ModelView, task: Task) -> tuple[np.ndarray, np.ndarray]:
     if model.action_space != gym.spaces.Discrete(task.n_arms):
         raise ValueError(f"the task has {task.n_arms} arms, but the model's actions are {model.action_space}")
     if any(view.arm(action) != action for action in range(task.n_arms)):
@@ -89,12 +94,14 @@ def _wrapped_log(model: Any, view: ModelView, task: Task) -> tuple[np.ndarray, n
     return contexts, rewards
 
 
-def is_unscaled(box: Any) -> bool:
+def is_unscaled(box: gym.spaces.Box) -> bool:
     """Whether its bounds are the unit cube's, or are left open."""
     return bool(np.isin(box.low, (0, -np.inf)).all() and np.isin(box.high, (1, np.inf)).all())
 
 
-def _normalised_log(normaliser: Any, contexts: np.ndarray, rewards: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _normalised_log(
+    normaliser: "VecNormalize", contexts: np.ndarray, rewards: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """A new normaliser's scale would jump at the first rounds, and undo the fit. So it learns from the log first."""
     from scipy.signal import lfilter
 
@@ -105,7 +112,7 @@ def _normalised_log(normaliser: Any, contexts: np.ndarray, rewards: np.ndarray) 
     return normaliser.normalize_obs(contexts), normaliser.normalize_reward(rewards)
 
 
-def _fill_buffer(model: Any, contexts: np.ndarray, arms: np.ndarray, rewards: np.ndarray) -> None:
+def _fill_buffer(model: "BaseAlgorithm", contexts: np.ndarray, arms: np.ndarray, rewards: np.ndarray) -> None:
     """A log that does not fit is thinned evenly. Each row leads on to another, as rounds do."""
     buffer, width = model.replay_buffer, model.n_envs
     slots = min(-(-len(arms) // width), buffer.buffer_size)
@@ -119,7 +126,12 @@ class _Fit:
     """Least squares on the log, with rewards in standard units so that one learning rate suits any."""
 
     def __init__(
-        self, model: Any, contexts: np.ndarray, arms: np.ndarray, rewards: np.ndarray, rng: np.random.Generator
+        self,
+        model: "BaseAlgorithm",
+        contexts: np.ndarray,
+        arms: np.ndarray,
+        rewards: np.ndarray,
+        rng: np.random.Generator,
     ) -> None:
         self._torch = torch = require("torch", "sb3")
         self._policy, self._rng, self.rows = model.policy, rng, len(arms)
@@ -152,27 +164,27 @@ class _Fit:
         with self._torch.no_grad():
             return by_arm(self._contexts[self._rng.integers(self.rows, size=_SAMPLE)])[:, self._logged].cpu().numpy()
 
-    def to_returns(self, layer: Any, values: np.ndarray) -> None:
+    def to_returns(self, layer: "torch.nn.Linear", values: np.ndarray) -> None:
         """Change a last layer from standard units to the model's, in which later rounds count by the discount."""
         best = self._mean + self._spread * float(values.max(axis=1).mean())
         later = best * self._discount / (1 - self._discount) if self._discount < 1 else 0.0
         rescale(layer, self._spread, self._mean + later)
 
 
-def rescale(layer: Any, factor: float, shift: float = 0.0) -> None:
+def rescale(layer: "torch.nn.Linear", factor: float, shift: float = 0.0) -> None:
     layer.weight.data.mul_(factor)
     layer.bias.data.mul_(factor).add_(shift)
 
 
-def _start_values(model: Any, fit: _Fit, steps: int) -> None:
+def _start_values(model: "BaseAlgorithm", fit: _Fit, steps: int) -> None:
     fit.to_returns(model.q_net.q_net[-1], fit.run(steps, model.q_net))
     model.q_net_target.load_state_dict(model.q_net.state_dict())
 
 
-def _start_policy(model: Any, fit: _Fit, steps: int) -> None:
+def _start_policy(model: "BaseAlgorithm", fit: _Fit, steps: int) -> None:
     policy, preprocess = model.policy, require("stable_baselines3.common.preprocessing", "sb3").preprocess_obs
 
-    def logits(contexts: Any) -> Any:
+    def logits(contexts: "torch.Tensor") -> "torch.Tensor":
         features = policy.pi_features_extractor(preprocess(contexts, policy.observation_space))
         return policy.action_net(policy.mlp_extractor.forward_actor(features))
 

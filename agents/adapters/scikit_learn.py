@@ -1,12 +1,15 @@
 """ε-greedy over any scikit-learn regressor."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from agents.adapters.base import Adapter
 from agents.decisions import evenly, surely_best
 from tl_bandit_envs import Task, checks
+
+if TYPE_CHECKING:
+    from sklearn.base import BaseEstimator
 
 
 class ScikitLearn(Adapter):
@@ -29,7 +32,7 @@ class ScikitLearn(Adapter):
         *,
         seed: int | None = None,
         use_source: bool = True,
-        regressor: Any = None,
+        regressor: "str | BaseEstimator | None" = None,
         parameters: dict[str, Any] | None = None,
         epsilon: float = 0.05,
         min_rows: int = 10,
@@ -83,7 +86,7 @@ class ScikitLearn(Adapter):
             self._due[arm] = len(seen) + max(self._min_rows, self._growth * len(seen), self._logged[arm] / 50)
 
 
-def _regressor(regressor: Any) -> Any:
+def _regressor(regressor: "str | BaseEstimator | None") -> "BaseEstimator":
     from sklearn.tree import DecisionTreeRegressor
     from sklearn.utils import all_estimators
 

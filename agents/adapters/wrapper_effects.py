@@ -4,22 +4,25 @@ import contextlib
 import copy
 import functools
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
 import numpy as np
 
 from agents.adapters.sb3_view import ModelView, single_env_of, vector_env_of, wrappers_of
 
+if TYPE_CHECKING:
+    from stable_baselines3.common.base_class import BaseAlgorithm
+
 _WATCHED_ROUNDS = 100
 _KNOWN_VECTOR_WRAPPERS = ("VecNormalize", "VecMonitor", "VecCheckNan", "VecVideoRecorder")
 
 # For each wrapper that changed something: which of "contexts", "arms" and "rewards".
-Changes = dict[gym.Env[Any, Any], list[str]]
+Changes = dict[gym.Env, list[str]]
 
 
 @contextlib.contextmanager
-def watching(env: gym.Env[Any, Any]) -> Iterator[Changes]:
+def watching(env: gym.Env) -> Iterator[Changes]:
     """Note what goes into and comes out of each wrapper in the first rounds. The changes are filled in at the end."""
     wrappers, changes = wrappers_of(env), Changes()
     levels = [env.unwrapped, *wrappers] if wrappers else []
@@ -35,7 +38,7 @@ def watching(env: gym.Env[Any, Any]) -> Iterator[Changes]:
 
 
 @contextlib.contextmanager
-def _recording(env: Any, record: list[tuple[Any, ...]]) -> Iterator[None]:
+def _recording(env: Any, record: list[tuple[object, ...]]) -> Iterator[None]:
     def step(inner: Any, arm: Any) -> Any:
         result = inner(arm)
         if len(record) < _WATCHED_ROUNDS:
@@ -52,7 +55,7 @@ def _recording(env: Any, record: list[tuple[Any, ...]]) -> Iterator[None]:
             env.step = own
 
 
-def probe(env: gym.Env[Any, Any]) -> Changes:
+def probe(env: gym.Env) -> Changes:
     """What the wrappers change in a few rounds of taking turns."""
     env.reset(seed=0)
     with watching(env) as changes:
@@ -62,7 +65,7 @@ def probe(env: gym.Env[Any, Any]) -> Changes:
     return changes
 
 
-def spelled_out(changes: Changes, followed: list[Any]) -> str:
+def spelled_out(changes: Changes, followed: list[gym.Wrapper]) -> str:
     """The changes of the wrappers that were not followed, as a clause; empty if there are none."""
     left = ((wrapper, names) for wrapper, names in changes.items() if wrapper not in followed)
     return " and ".join(f"{type(wrapper).__name__} changes the {' and '.join(names)}" for wrapper, names in left)
@@ -76,7 +79,7 @@ def same(first: Any, second: Any) -> bool:
         return False
 
 
-def unrepeated(model: Any, view: ModelView) -> Changes:
+def unrepeated(model: object, view: ModelView) -> Changes:
     """The changes by those wrappers of a Stable-Baselines3 model's env that its view cannot repeat."""
     env, repeated = single_env_of(model), {type(each) for each in view.wrappers}
     if all(type(each) in repeated or type(each).__name__ == "Monitor" for each in wrappers_of(env)):
@@ -88,7 +91,7 @@ def unrepeated(model: Any, view: ModelView) -> Changes:
     return {wrapper: names for wrapper, names in changes.items() if type(wrapper) not in repeated}
 
 
-def out_of_sight(model: Any) -> str:
+def out_of_sight(model: "BaseAlgorithm") -> str:
     """A clause about wrappers of the model's env that cannot be watched; empty if there are none."""
     outer, vector = getattr(model, "env", None), vector_env_of(model)
     while outer is not vector:
@@ -102,7 +105,7 @@ def out_of_sight(model: Any) -> str:
     return ""
 
 
-def _bare_copy(env: Any) -> Any:
+def _bare_copy(env: gym.Env) -> Any:
     """Without the Monitors, which would write to their files."""
     if not isinstance(env, gym.Wrapper):
         return copy.deepcopy(env, {id(part): part for part in (getattr(env, "problem", 0), getattr(env, "task", 0))})

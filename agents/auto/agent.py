@@ -24,6 +24,7 @@ from agents.compiled.kernel_agent import as_array, as_points
 from agents.compiled.threads import in_parts
 from agents.decisions import Budget, Decision
 from agents.protocols import Context
+from agents.saving.archive import SavedState
 from tl_bandit_envs import Task, checks
 
 _SHUFFLED_ROWS = 500
@@ -67,7 +68,7 @@ class AutoTransfer(CompiledAgent):
             if learner.after_end is not None:
                 self._begin_next_segment()
 
-    def estimate(self, contexts: Any) -> tuple[np.ndarray, np.ndarray]:
+    def estimate(self, contexts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each arm's estimated mean and its standard error, as (n, K) arrays, or (K,) for a single context.
 
         Contexts may be raw rows, as for `decide`. With no log, the errors are infinite until every arm has two rows
@@ -286,7 +287,7 @@ class AutoTransfer(CompiledAgent):
             own = self._latest.trust.sources.segments, self._latest.history.rows(), self._waiting.rows
             return np.vstack([super().known_rows(), *map(saved_state.as_table, own)])
 
-    def _export(self) -> dict[str, Any]:
+    def _export(self) -> SavedState:
         if self._before_guess:
             return self._before_guess
         rest = self._waiting, self._earlier_rounds, self.changes
@@ -299,7 +300,7 @@ class AutoTransfer(CompiledAgent):
         )
 
     @classmethod
-    def _loaded(cls, task: Task, seed: int, keywords: dict[str, Any], state: dict[str, Any]) -> Self:
+    def _loaded(cls, task: Task, seed: int, keywords: dict[str, Any], state: SavedState) -> Self:
         checks.known_keywords(cls.__name__, keywords, ["use_source"])
         agent: Self = cls._blank(task, seed)
         agent._keywords = keywords
@@ -307,7 +308,7 @@ class AutoTransfer(CompiledAgent):
         agent._guess_if_whole()
         return agent
 
-    def _resume(self, state: dict[str, Any]) -> None:
+    def _resume(self, state: SavedState) -> None:
         """One fit of the rows up to the last fresh start, and then the later rounds and batches again."""
         task = self.task
         found = saved_state.restored(state, Sources.of(task, self._layout), task.n_arms, self._checked_rows)

@@ -16,7 +16,7 @@ from agents.auto.partial_batches import FAILURES, SUCCESSES
 from agents.auto.rows import Rows
 from agents.auto.weights.sources import Sources, Weighting
 from agents.auto.weights.trust import Bias, Finding
-from agents.saving.archive import checked_array
+from agents.saving.archive import SavedState, checked_array
 from tl_bandit_envs import checks
 
 RowsOf = Callable[[np.ndarray], Rows]  # checks a table of (context..., arm, reward)
@@ -66,7 +66,7 @@ def exported(stored: Stored) -> dict[str, Any]:
     return state
 
 
-def restored(state: dict[str, Any], sources: Sources, n_arms: int, rows_of: RowsOf) -> Stored:
+def restored(state: SavedState, sources: Sources, n_arms: int, rows_of: RowsOf) -> Stored:
     """`sources` are those of the task's log. The state comes from a file, so all of it is checked."""
     width = sources.log.points.shape[1] + 2
     rows = rows_of(checked_array(state, "rows", (None, width)))
@@ -96,7 +96,7 @@ def restored(state: dict[str, Any], sources: Sources, n_arms: int, rows_of: Rows
     return Stored(sources, history, started, memory, finding, waiting, earlier_rounds, changes)
 
 
-def _finding(state: dict[str, Any], n_sources: int, n_arms: int) -> Finding | None:
+def _finding(state: SavedState, n_sources: int, n_arms: int) -> Finding | None:
     if "reviewed_weights" not in state:
         return None
 
@@ -107,7 +107,7 @@ def _finding(state: dict[str, Any], n_sources: int, n_arms: int) -> Finding | No
     return Finding(weighting, Bias(found("corrections", (n_arms,)), found("errors", (n_arms,), 0)))
 
 
-def _with_segments(state: dict[str, Any], sources: Sources, n_arms: int, rows_of: RowsOf) -> Sources:
+def _with_segments(state: SavedState, sources: Sources, n_arms: int, rows_of: RowsOf) -> Sources:
     weights = checked_array(state, "source_weights", (None,), 0, 1).astype(np.float64)
     offsets = checked_array(state, "source_offsets", (len(weights), n_arms), -1e102, 1e102).astype(np.float64)
     checks.integer("the number of sources", len(weights), sources.n_sites + 1)
@@ -120,7 +120,7 @@ def _with_segments(state: dict[str, Any], sources: Sources, n_arms: int, rows_of
     return sources._replace(segments=rows, weighting=Weighting(weights, offsets))
 
 
-def _with_past_of_format_2(state: dict[str, Any], sources: Sources, n_arms: int, rows_of: RowsOf) -> Sources:
+def _with_past_of_format_2(state: SavedState, sources: Sources, n_arms: int, rows_of: RowsOf) -> Sources:
     """That format kept the log and the earlier rounds as one table, in that order. The task has the log whole."""
     log, rounds = sources.log, state["earlier_rounds"]
     table = checked_array(state, "past", (None, log.points.shape[1] + 3))

@@ -9,6 +9,7 @@ import numpy as np
 from agents.base import Agent, play_in_turn, probabilities_of
 from agents.protocols import Context, offers_our_fast_play
 from agents.registry import id_of, make
+from agents.saving.archive import SavedState
 from tl_bandit_envs import Task, checks
 
 _LONGEST_EPOCH = 100_000_000  # the longest horizon that a Task can state
@@ -91,13 +92,13 @@ class Doubling(Agent):
         self.current.add_arm(task.arm_names[-1] if task.arm_names else None)
         self.task = task
 
-    def _export(self) -> dict[str, Any]:
+    def _export(self) -> SavedState:
         epoch = {"horizon": self._epoch_horizon, "seed": self._epoch_seed, "rounds_left": self._rounds_left}
         if not id_of(type(self.current)):
             return epoch | {"current": self.current}  # which no file takes, but a trial's key does
         return epoch | {"state": self.current.saved_form()["state"], "generator": self.current.rng}
 
-    def _restore(self, state: dict[str, Any]) -> None:
+    def _restore(self, state: SavedState) -> None:
         self._begin(checks.integer("horizon", state["horizon"], 1, _LONGEST_EPOCH), state["seed"])
         self._rounds_left = checks.integer("rounds_left", state["rounds_left"], 1, self._epoch_horizon)
         form = self.current.saved_form() | {"state": state["state"], "generators": [state["generator"]]}

@@ -1,7 +1,6 @@
 """Classic bandit rules, run apart in each cell of a fixed grid or each state. UCB has a single cell."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from agents.base import noise_level
 from agents.compiled.jit import Direct, compiled
 from agents.compiled.kernel_agent import KernelAgent, as_points
 from agents.decisions import evenly, surely_best
-from agents.saving.archive import checked_array
+from agents.saving.archive import SavedState, checked_array
 from tl_bandit_envs import Task, checks
 
 MAX_TABLE = 20_000_000  # cells × arms
@@ -19,7 +18,7 @@ _TALLY = np.dtype([("count", "f8"), ("sum", "f8")])
 
 
 @compiled
-def cell_of(x: np.ndarray, settings: Any) -> int:
+def cell_of(x: np.ndarray, settings: np.void) -> int:
     cell = 0
     for value in x:
         cell = cell * settings["bins"] + min(int(value * settings["stretch"]), settings["bins"] - 1)
@@ -120,10 +119,10 @@ class _GridAgent(KernelAgent):
         self.task, self._state = task, (settings, np.hstack([table, np.zeros((len(table), 1), _TALLY)]))
         self._draws_a_round += bool(settings["rule"][0] == _THOMPSON)
 
-    def _export(self) -> dict[str, Any]:
+    def _export(self) -> SavedState:
         return {name: self._state[1][name] for name in ("count", "sum")} | {"bins": int(self._state[0]["bins"][0])}
 
-    def _restore(self, state: dict[str, Any]) -> None:
+    def _restore(self, state: SavedState) -> None:
         (settings,) = self._state[0]
         if state.get("bins", settings["bins"]) != settings["bins"]:  # the default was for fewer arms
             self._lay_grid(settings["rule"], settings["exploration"], state["bins"])

@@ -10,7 +10,7 @@ from agents.baselines.kd_tree import FOUND, MAX_HALVINGS, NODE, insert, nearest
 from agents.compiled.jit import Direct, compiled
 from agents.compiled.kernel_agent import KernelAgent
 from agents.decisions import surely_best
-from agents.saving.archive import checked_array
+from agents.saving.archive import SavedState, checked_array
 from tl_bandit_envs import Task, checks
 
 _SETTINGS = np.dtype([("theta", "f8"), ("phi", "f8"), ("n_arms", "i8"), ("samples", "i8"), ("n_nodes", "i8")])
@@ -18,7 +18,14 @@ _SETTINGS = np.dtype([("theta", "f8"), ("phi", "f8"), ("n_arms", "i8"), ("sample
 
 @compiled
 def score(
-    x: np.ndarray, arm: int, explore: bool, settings: Any, nodes: Any, points: Any, found: Any, stack: Any
+    x: np.ndarray,
+    arm: int,
+    explore: bool,
+    settings: np.ndarray,
+    nodes: np.ndarray,
+    points: np.ndarray,
+    found: np.ndarray,
+    stack: np.ndarray,
 ) -> float:
     """An arm uses the k neighbours whose uncertainty, sqrt(θ log t / k) + φ · their radius, is least."""
     theta_log_t = settings[0]["theta"] * math.log(settings[0]["samples"] + 1)
@@ -37,7 +44,14 @@ def score(
 
 @compiled
 def choose(
-    x: np.ndarray, explore: bool, draws: np.ndarray, settings: Any, nodes: Any, points: Any, found: Any, stack: Any
+    x: np.ndarray,
+    explore: bool,
+    draws: np.ndarray,
+    settings: np.ndarray,
+    nodes: np.ndarray,
+    points: np.ndarray,
+    found: np.ndarray,
+    stack: np.ndarray,
 ) -> int:
     best, best_score = 0, -math.inf
     for arm in range(settings[0]["n_arms"]):
@@ -49,7 +63,14 @@ def choose(
 
 @compiled
 def learn(
-    x: np.ndarray, arm: int, reward: float, settings: Any, nodes: Any, points: Any, found: Any, stack: Any
+    x: np.ndarray,
+    arm: int,
+    reward: float,
+    settings: np.ndarray,
+    nodes: np.ndarray,
+    points: np.ndarray,
+    found: np.ndarray,
+    stack: np.ndarray,
 ) -> None:
     node = insert(x, arm, settings[0]["n_nodes"], nodes, points)
     settings[0]["n_nodes"] += node == settings[0]["n_nodes"]
@@ -60,7 +81,14 @@ def learn(
 
 @compiled
 def learn_all(
-    contexts: Any, arms: Any, rewards: Any, settings: Any, nodes: Any, points: Any, found: Any, stack: Any
+    contexts: np.ndarray,
+    arms: np.ndarray,
+    rewards: np.ndarray,
+    settings: np.ndarray,
+    nodes: np.ndarray,
+    points: np.ndarray,
+    found: np.ndarray,
+    stack: np.ndarray,
 ) -> None:
     for t in range(len(arms)):
         learn(contexts[t], arms[t], rewards[t], settings, nodes, points, found, stack)
@@ -121,12 +149,12 @@ class KNNUCB(KernelAgent):
         wider._state[0][["theta", "phi"]] = self._state[0][["theta", "phi"]]
         self.task, self._state = task, wider._state
 
-    def _export(self) -> dict[str, Any]:
+    def _export(self) -> SavedState:
         settings, nodes, points, *_ = self._state
         used = slice(self.task.n_arms, settings["n_nodes"][0])
         return {"points": points[used], "arms": nodes["root"][used], **{n: nodes[n][used] for n in ("count", "sum")}}
 
-    def _restore(self, state: dict[str, Any]) -> None:
+    def _restore(self, state: SavedState) -> None:
         """Insert the points again in their old order, so that no link comes from the file."""
         points = checked_array(state, "points", (None, self.task.context_shape[0]), 0, 1).astype(np.float64, order="C")
         n, roots = len(points), self.task.n_arms

@@ -9,7 +9,7 @@ from agents.baselines.one_hot import OneHot
 from agents.compiled.jit import Direct, compiled
 from agents.compiled.kernel_agent import KernelAgent
 from agents.decisions import surely_best
-from agents.saving.archive import checked_array
+from agents.saving.archive import SavedState, checked_array
 from tl_bandit_envs import Task, checks
 
 _INTERCEPT_RIDGE = 1e-6  # next to none, so that the rewards' level does not matter
@@ -128,10 +128,10 @@ class LinUCB(KernelAgent):
         blank = np.eye(*models.shape[1:]) / ([self._ridge] * self._one_hot.size + [_INTERCEPT_RIDGE])
         self.task, self._state = task, (alpha, np.concatenate([models, blank[None]]), gain)
 
-    def _export(self) -> dict[str, Any]:
+    def _export(self) -> SavedState:
         return {"models": self._state[1]}
 
-    def _restore(self, state: dict[str, Any]) -> None:
+    def _restore(self, state: SavedState) -> None:
         if np.shape(state["models"])[-1] == self.task.context_shape[0] + 1:  # format 1 kept categories on a line
             self._fit({})
         self._state[1][...] = checked_array(state, "models", self._state[1].shape)

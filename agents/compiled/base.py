@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from agents.base import Agent
+from agents.saving.archive import SavedState
 
 
 class CompiledAgent(Agent):
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: SavedState) -> None:
         """joblib and Dask may unpickle arrays into read-only or shared memory, where a kernel's write would crash."""
         # A subclass's public attributes are its author's, and stay as they come.
         seen: set[int] = set()

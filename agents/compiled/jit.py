@@ -43,7 +43,7 @@ class _Kernel:
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         return self._dispatcher(*arguments, **keywords)
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> object:
         """When one kernel calls another, Numba finds its type and its options here."""
         if name.startswith("__") or name in ("_dispatcher", "_function", "_options"):
             raise AttributeError(name)
@@ -66,7 +66,7 @@ class Direct:
     The first call fixes the types, so pass only checked values and the agent's own arrays.
     """
 
-    def __init__(self, kernel: Any) -> None:
+    def __init__(self, kernel: Callable[..., object]) -> None:
         self._kernel = kernel
 
     def __set_name__(self, owner: type, name: str) -> None:

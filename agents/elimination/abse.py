@@ -31,7 +31,7 @@ def open_child(
 
 
 @compiled
-def learn(cell: Any, arms: np.ndarray, pulled: int, reward: float) -> None:
+def learn(cell: np.void, arms: np.ndarray, pulled: int, reward: float) -> None:
     """Take in a reward. If that completes a round, eliminate arms and perhaps split."""
     add_sample(arms[pulled], reward)
     rounds = UNLIMITED

@@ -13,7 +13,7 @@ from agents.elimination.binned import SIDES, BinnedAgent, level_table
 from agents.elimination.minimax import learn_at, open_bin, open_child, play_rounds
 from agents.elimination.smoothness import lepski_estimate, multiscale_estimate, plan_estimate, plan_multiscale
 from agents.protocols import Context
-from agents.saving.archive import checked_array
+from agents.saving.archive import SavedState, checked_array
 from tl_bandit_envs import Task, checks
 
 
@@ -104,10 +104,10 @@ class AdaptiveTransfer(BinnedAgent):
     def exact_probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
         return evenly(available) if self.beta_hat is None else super().exact_probabilities(contexts, available)
 
-    def _export(self) -> dict[str, Any]:
+    def _export(self) -> SavedState:
         return {"uniform_pulls": self._pulls[: self._n_pulls]} | ({} if self.beta_hat is None else super()._export())
 
-    def _restore(self, state: dict[str, Any]) -> None:
+    def _restore(self, state: SavedState) -> None:
         for row in checked_array(state, "uniform_pulls", (None, self._pulls.shape[1]))[: len(self._pulls)]:
             self.update(row[:-2], int(row[-2]), row[-1])
         if self.beta_hat is not None:

@@ -11,7 +11,7 @@ from agents.elimination.partition import MAX_LEVEL, find_leaf
 from agents.elimination.procedure import ARM, BIN, GEOMETRY, best_arm, take_turn
 from agents.elimination.records import chances, export_records, restore_records
 from agents.protocols import Context
-from agents.saving.archive import checked_array
+from agents.saving.archive import SavedState, checked_array
 from tl_bandit_envs import Task
 
 SIDES = 0.5 ** np.arange(MAX_LEVEL + 1)  # |B| at each level
@@ -24,7 +24,7 @@ class Bin(NamedTuple):
     split: bool
 
 
-def level_table(*, scale: float, bias: np.ndarray, visits: np.ndarray, evidence: Any = 0.0) -> np.ndarray:
+def level_table(*, scale: float, bias: np.ndarray, visits: np.ndarray, evidence: object = 0.0) -> np.ndarray:
     """A GEOMETRY record for each level."""
     levels = np.zeros(len(SIDES), np.dtype(GEOMETRY, align=True))
     levels["scale"], levels["bias"], levels["visits"], levels["evidence"] = scale, bias, visits, evidence
@@ -141,12 +141,12 @@ class BinnedAgent(EliminationAgent):
             parents[record["siblings"]], parents[record["children"]] = parents[b], b
         return parents
 
-    def _export(self) -> dict[str, Any]:
+    def _export(self) -> SavedState:
         bins = self._bins[: self._n_bins]
         far_corners = np.array([np.add(cell.corner, cell.side) for cell in self.partition()])
         return {"far_corners": far_corners, "split": bins["split"], **export_records(bins, self._arms[: len(bins)])}
 
-    def _restore(self, state: dict[str, Any]) -> None:
+    def _restore(self, state: SavedState) -> None:
         """Grow the tree again in its old order, so that no link or slice of the log comes from the file."""
         corners = checked_array(state, "far_corners", (None, self.task.context_shape[0]), 0, 1).astype(
             np.float64, order="C"

@@ -41,7 +41,7 @@ def open_bin(b: int, bins: np.ndarray, arms: np.ndarray, log: np.ndarray, levels
 
 
 @compiled
-def split_if_spent(cell: Any, arms: np.ndarray) -> None:
+def split_if_spent(cell: np.void, arms: np.ndarray) -> None:
     """The body of Algorithm 1's while loop. The children are created as contexts reach them."""
     if not budgets_spent(arms) or cell["level"] == MAX_LEVEL:
         return
@@ -72,7 +72,7 @@ def open_child(
 
 
 @compiled
-def learn(cell: Any, arms: np.ndarray, arm: int, reward: float) -> None:
+def learn(cell: np.void, arms: np.ndarray, arm: int, reward: float) -> None:
     record(cell, arms, arm, reward)
     split_if_spent(cell, arms)
 

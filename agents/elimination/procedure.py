@@ -49,13 +49,13 @@ ARM = np.dtype(
 
 
 @compiled
-def set_geometry(cell: Any, level: Any) -> None:
+def set_geometry(cell: np.void, level: np.void) -> None:
     cell["scale"], cell["bias"] = level["scale"], level["bias"]
     cell["visits"], cell["evidence"] = level["visits"], level["evidence"]
 
 
 @compiled
-def deviation(cell: Any, pulls: int, source_rows: int) -> float:
+def deviation(cell: np.void, pulls: int, source_rows: int) -> float:
     """The first term of the radius U_k(τ, B), with 1/0 = ∞ and log⁺ = max(log, 1)."""
     if pulls + source_rows == 0:
         return math.inf
@@ -65,14 +65,14 @@ def deviation(cell: Any, pulls: int, source_rows: int) -> float:
 
 
 @compiled
-def radius(cell: Any, arm: Any) -> float:
+def radius(cell: np.void, arm: np.void) -> float:
     """U_k(τ, B): the larger of the deviation and the bias."""
     spread = deviation(cell, arm["pulls"], arm["source_rows"])
     return spread if spread > cell["bias"] else cell["bias"]
 
 
 @compiled
-def pull_budget(cell: Any, source_rows: int) -> int:
+def pull_budget(cell: np.void, source_rows: int) -> int:
     """τ*: the fewest pulls that bring the deviation down to the bias."""
     # The deviation falls with τ only from τ = 1, so 0 is tried first and apart.
     if deviation(cell, 0, source_rows) <= cell["bias"]:
@@ -97,7 +97,7 @@ def pull_budget(cell: Any, source_rows: int) -> int:
 
 
 @compiled
-def refresh_lower_bound(cell: Any, arms: np.ndarray) -> None:
+def refresh_lower_bound(cell: np.void, arms: np.ndarray) -> None:
     largest = -math.inf
     for arm in arms:
         if arm["active"] and arm["mean"] - arm["radius"] > largest:
@@ -134,14 +134,14 @@ def take_turn(cell: Any, arms: np.ndarray, commit: bool) -> int:
 
 
 @compiled
-def add_sample(arm: Any, reward: float) -> None:
+def add_sample(arm: np.void, reward: float) -> None:
     arm["pulls"] += 1
     n = arm["source_rows"] + arm["pulls"]
     arm["mean"] = (reward + (n - 1) * arm["mean"]) / n
 
 
 @compiled
-def record(cell: Any, arms: np.ndarray, k: int, reward: float) -> None:
+def record(cell: np.void, arms: np.ndarray, k: int, reward: float) -> None:
     """Take in arm k's reward: its count, mean and radius, and then the largest lower bound."""
     arm = arms[k]
     add_sample(arm, reward)

@@ -7,7 +7,7 @@ import numpy as np
 
 from agents.decisions import evenly, surely_best
 from agents.elimination.procedure import UNLIMITED
-from agents.saving.archive import checked_array
+from agents.saving.archive import SavedState, checked_array
 
 _ARM_RANGES = {
     "mean": (-1e101, 1e101),
@@ -22,7 +22,7 @@ def export_records(cells: np.ndarray, arms: np.ndarray) -> dict[str, Any]:
     return {name: cells[name] for name in ("turn", "lower_bound")} | {name: arms[name] for name in _ARM_RANGES}
 
 
-def restore_records(state: dict[str, Any], cells: np.ndarray, arms: np.ndarray) -> None:
+def restore_records(state: SavedState, cells: np.ndarray, arms: np.ndarray) -> None:
     for name, limits in _ARM_RANGES.items():
         arms[name] = checked_array(state, name, arms.shape, *limits)
     cells["turn"] = checked_array(state, "turn", cells.shape, 0, arms.shape[1] - 1)

@@ -10,6 +10,7 @@ from agents.elimination.constants import EliminationAgent
 from agents.elimination.procedure import ARM, BIN, UNLIMITED, best_arm, radius, record, refresh_lower_bound, take_turn
 from agents.elimination.records import chances, export_records, restore_records
 from agents.protocols import Context
+from agents.saving.archive import SavedState
 from tl_bandit_envs import Task
 
 MAX_TABLE = 20_000_000  # states × arms
@@ -85,8 +86,8 @@ class TabularTransfer(EliminationAgent):
     def exact_probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
         return chances(self._states[contexts], self._arms[contexts], available)
 
-    def _export(self) -> dict[str, Any]:
+    def _export(self) -> SavedState:
         return export_records(self._states, self._arms)
 
-    def _restore(self, state: dict[str, Any]) -> None:
+    def _restore(self, state: SavedState) -> None:
         restore_records(state, self._states, self._arms)

@@ -1,1 +1,1 @@
-"""Saved agents: the file format, and save and load."""
+"""Saved agents: the file format, and loading."""

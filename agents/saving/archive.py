@@ -9,11 +9,13 @@ import json
 import os
 import zipfile
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from tl_bandit_envs.files import replacing
+
+SavedState: TypeAlias = dict[str, Any]  # what an agent has learnt, as plain data and arrays
 
 FORMAT, FORMAT_VERSION = "tl-bandit agent", 4
 _HEADER = "agent.json"
@@ -37,7 +39,7 @@ def write(path: str | os.PathLike[str], content: dict[str, Any]) -> None:
         file.write(hashlib.sha256(body).hexdigest().encode())
 
 
-def digest(value: Any) -> str:
+def digest(value: object) -> str:
     """Equal for values that a file would hold alike."""
     arrays: list[np.ndarray] = []
     found = hashlib.sha256(json.dumps(_encode(value, arrays, "agent")).encode())
@@ -71,7 +73,7 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
         return _decode(header["content"], archive)
 
 
-def _encode(value: Any, arrays: list[np.ndarray], where: str) -> Any:
+def _encode(value: Any, arrays: list[np.ndarray], where: str) -> object:
     """JSON-plain data, in which every dict is a tag and its payload."""
     if value is None or type(value) in (bool, int, float, str):
         return value
@@ -91,7 +93,7 @@ def _encode(value: Any, arrays: list[np.ndarray], where: str) -> Any:
     )
 
 
-def _decode(value: Any, archive: zipfile.ZipFile) -> Any:
+def _decode(value: object, archive: zipfile.ZipFile) -> Any:
     if isinstance(value, list):
         return [_decode(item, archive) for item in value]
     if not isinstance(value, dict):
@@ -109,7 +111,7 @@ def _decode(value: Any, archive: zipfile.ZipFile) -> Any:
 
 
 def checked_array(
-    state: dict[str, Any], name: str, shape: tuple[int | None, ...], low: float = -1e300, high: float = 1e300
+    state: SavedState, name: str, shape: tuple[int | None, ...], low: float = -1e300, high: float = 1e300
 ) -> np.ndarray:
     """A saved array, once it is known to be safe for compiled code. None in `shape` stands for any length."""
     array = state[name]

@@ -25,7 +25,7 @@ class Origin:
     def __reduce__(self) -> tuple[Any, ...]:
         return type(None), ()  # a pickle goes to workers, which have no use for people's keys
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "Origin":
+    def __deepcopy__(self, memo: dict[int, object]) -> "Origin":
         return self
 
 

@@ -1,12 +1,12 @@
 """After ARRoW-CB (Zhang, Agarwal, Daumé, Langford and Negahban, 2019)."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from agents.compiled.jit import Direct, compiled
 from agents.decisions import evenly, surely_best
+from agents.saving.archive import SavedState
 from agents.transfer.linear import LinearCandidates, absorb, is_blank, leader_of, mean_of
 from tl_bandit_envs import Task, checks
 
@@ -165,9 +165,9 @@ class ARRoW(LinearCandidates):
         ]
         return (1 - epsilon) * surely_best(np.reshape(values, available.shape), available) + epsilon * evenly(available)
 
-    def _export(self) -> dict[str, Any]:
+    def _export(self) -> SavedState:
         return super()._export() | {"seen": self._state[2]}
 
-    def _restore(self, state: dict[str, Any]) -> None:
+    def _restore(self, state: SavedState) -> None:
         super()._restore(state)
         checks.number("its number of rounds", self._state[2][0])

@@ -4,14 +4,13 @@ A model is its weights' covariance, above their mean. A context is its features'
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
 from agents.adapters.basis import Basis, prior_and_noise
 from agents.compiled.jit import compiled
 from agents.compiled.kernel_agent import KernelAgent
-from agents.saving.archive import checked_array
+from agents.saving.archive import SavedState, checked_array
 from tl_bandit_envs import checks
 
 _MAX_COVARIANCES = 100_000_000  # candidates × arms × features²
@@ -121,9 +120,9 @@ class LinearCandidates(KernelAgent):
         covariance = np.linalg.inv(gram + np.diag(self._prior**-2.0))
         return np.vstack([(covariance + covariance.T) / 2, covariance @ moments])
 
-    def _export(self) -> dict[str, Any]:
+    def _export(self) -> SavedState:
         return {"models": self._state[0], "scores": self._state[1]}
 
-    def _restore(self, state: dict[str, Any]) -> None:
+    def _restore(self, state: SavedState) -> None:
         for name, array in self._export().items():
             array[...] = checked_array(state, name, array.shape)

@@ -1,7 +1,6 @@
 """After MIN-UCB (Cheung and Lyu, 2024)."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from agents.baselines.grid import MAX_TABLE
 from agents.compiled.jit import Direct, compiled
 from agents.compiled.kernel_agent import KernelAgent
 from agents.decisions import surely_best
-from agents.saving.archive import checked_array
+from agents.saving.archive import SavedState, checked_array
 from agents.transfer.columns import slices_of, telling_columns
 from tl_bandit_envs import Task, checks
 
@@ -126,10 +125,10 @@ class MinUCB(KernelAgent):
             bounds[row, arm] = upper_bound(table[cells[row]], arm, settings["spread"], settings["bias"])
         return surely_best(bounds[places], available)
 
-    def _export(self) -> dict[str, Any]:
+    def _export(self) -> SavedState:
         return {name: self._state[1][name] for name in ("count", "sum")}
 
-    def _restore(self, state: dict[str, Any]) -> None:
+    def _restore(self, state: SavedState) -> None:
         table = self._state[1]
         table["count"] = checked_array(state, "count", table.shape, 0)
         table["sum"] = checked_array(state, "sum", table.shape)

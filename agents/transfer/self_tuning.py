@@ -4,14 +4,13 @@ The cells of level l are cubes of side 2⁻ˡ. One table holds all levels, the c
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
 from agents.compiled.jit import Direct, compiled
 from agents.compiled.kernel_agent import KernelAgent
 from agents.decisions import evenly
-from agents.saving.archive import checked_array
+from agents.saving.archive import SavedState, checked_array
 from agents.transfer.columns import telling_columns
 from tl_bandit_envs import Task, checks
 
@@ -46,12 +45,12 @@ def live_in(cell: np.ndarray) -> int:
 
 
 @compiled
-def mean_in(tally: Any) -> float:
+def mean_in(tally: np.void) -> float:
     return tally["sum"] / tally["count"] if tally["count"] > 0 else -math.inf
 
 
 @compiled
-def survey(x: np.ndarray, settings: Any, table: np.ndarray, live: np.ndarray) -> int:
+def survey(x: np.ndarray, settings: np.void, table: np.ndarray, live: np.ndarray) -> int:
     """Give the cell in which x is decided, and fill `live` with the arms that survive there."""
     level = settings["depth"]
     while level and not live_in(table[cell_of(x, level)]):
@@ -191,10 +190,10 @@ class SelfTuning(KernelAgent):
             survey(x, settings[0], table, row)
         return evenly(live & available, available)
 
-    def _export(self) -> dict[str, Any]:
+    def _export(self) -> SavedState:
         return {name: self._state[1][name] for name in ("count", "sum", "live")}
 
-    def _restore(self, state: dict[str, Any]) -> None:
+    def _restore(self, state: SavedState) -> None:
         table = self._state[1]
         table["count"] = checked_array(state, "count", table.shape, 0)
         table["sum"] = checked_array(state, "sum", table.shape)

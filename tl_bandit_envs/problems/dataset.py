@@ -21,7 +21,7 @@ class Dataset(TableProblem):
     """
 
     keywords: ClassVar[tuple[str, ...]] = ("label", "label_cuts", "kappa", *TableProblem.keywords)
-    label: Any = None
+    label: str | None = None
     label_cuts: Sequence[float] | None = None
     kappa = 1.0
 

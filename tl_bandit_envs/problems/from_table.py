@@ -2,7 +2,7 @@
 
 import itertools
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -30,21 +30,21 @@ class TableProblem(BaseProblem):
     data: Any = None
     context: Any = None
     target: Any = None
-    split: Any = None
-    source_values: Any = None
-    target_values: Any = None
-    split_at: Any = None
+    split: str | None = None
+    source_values: object = None
+    target_values: object = None
+    split_at: object = None
     horizon: int | None = None
     n_source: int | None = None
     missing = "refuse"
     categorical: Any = None
-    arm_names: Any = None
-    columns: Any = None
-    decimal: Any = None
-    encoding: Any = None
-    sheet: Any = None
+    arm_names: Sequence[str] | None = None
+    columns: Sequence[str] | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
     numeric: Any = None
-    dayfirst: Any = None
+    dayfirst: bool | None = None
     site: Any = None
 
     def _load(self, required: tuple[str, ...], **roles: Any) -> dict[str, Any]:

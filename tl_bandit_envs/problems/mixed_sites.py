@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,7 +24,7 @@ class Site(NamedTuple):
         return math.sqrt(1 - self.drift**2) * targets + self.drift * unrelated
 
 
-def checked_sites(given: Any) -> list[Site]:
+def checked_sites(given: object) -> list[Site]:
     if isinstance(given, np.ndarray):
         given = given.tolist()
     if not isinstance(given, list | tuple):
@@ -33,7 +33,7 @@ def checked_sites(given: Any) -> list[Site]:
     return [_checked_site(f"sites[{number}]", each) for number, each in enumerate(given)]
 
 
-def _checked_site(name: str, given: Any) -> Site:
+def _checked_site(name: str, given: object) -> Site:
     if isinstance(given, Mapping):
         checks.known_keywords(name, given, Site._fields)
         if "size" not in given:

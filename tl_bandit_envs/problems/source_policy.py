@@ -1,8 +1,7 @@
 """The policy that pulled the arms in a source log."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from tl_bandit_envs import checks
 
@@ -25,7 +24,7 @@ def draw_arms(rng: np.random.Generator, policy: np.ndarray, n: int) -> tuple[np.
     return arms, policy[arms] if policy.ndim == 1 else policy[np.arange(n), arms]
 
 
-def checked_policy(values: Any, n_arms: int, n_rows: int | None = None) -> np.ndarray:
+def checked_policy(values: ArrayLike, n_arms: int, n_rows: int | None = None) -> np.ndarray:
     """One row of probabilities or, if `n_rows` is given, also that many rows."""
     policy = checks.numeric_array("source_policy", values).astype(np.float64)
     if policy.shape not in ((n_arms,), (n_rows, n_arms)):

@@ -1,1 +1,1 @@
-"""How a log's arms were assigned, and with what chances. Replay and `evaluate` share it. It loads scikit-learn."""
+"""Propensities: the probability that each logged arm had. Replay and `evaluate` share it. It loads scikit-learn."""

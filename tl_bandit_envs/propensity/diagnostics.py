@@ -107,7 +107,7 @@ def design_effect(arms: np.ndarray, units: np.ndarray) -> float:
     return max(float(np.sum(by_unit(surprises, units) ** 2) / (np.sum(surprises**2) + 1e-300)), 1.0)
 
 
-def by_unit(values: Any, units: np.ndarray) -> Any:
+def by_unit(values: object, units: np.ndarray) -> Any:
     """The rows' values, dense or sparse, summed within each unit."""
     n, count = len(units), int(units.max()) + 1
     if count == n:

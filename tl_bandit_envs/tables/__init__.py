@@ -3,7 +3,9 @@
 `formats` goes between bytes and a Table, and `columns` between a Table and contexts, arms and rewards.
 """
 
-from typing import TYPE_CHECKING
+import os
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, TypeAlias
 
 from tl_bandit_envs import lazy
 
@@ -19,6 +21,7 @@ __all__ = [
     "MISSING_POLICIES",
     "Encoder",
     "LaterTable",
+    "TableLike",
     "UserColumn",
     "as_frame",
     "table_bytes",
@@ -26,6 +29,8 @@ __all__ = [
     "to_utf8",
     "write_csv",
 ]
+
+TableLike: TypeAlias = str | os.PathLike[str] | Iterable[object]  # a file, files, a DataFrame, a dict or rows
 
 HOMES = {
     "Encoder": "tl_bandit_envs.tables.columns.encoder",

@@ -86,7 +86,7 @@ def unguarded(text: str) -> str:
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text
 
 
-def tidy(cell: Any) -> str:
+def tidy(cell: object) -> str:
     """The cell as text with single spaces. Whole numbers lose their ".0", so that 1 and 1.0 are one name."""
     if isinstance(cell, Real) and not isinstance(cell, bool):
         return "" if math.isnan(cell) else str(cell).removesuffix(".0")
@@ -101,7 +101,7 @@ def all_tidy(found: list[Any]) -> list[str]:
     return [str(cell) if type(cell) is int else tidy(cell) for cell in found]
 
 
-def key(cell: Any) -> str:
+def key(cell: object) -> str:
     """Equal for cells that differ only in case, spacing, a closing full stop, or the way a number is written."""
     text = tidy(cell)
     plain_decimal = re.fullmatch(r"[+-]?\d*[.,]\d+", text) and not re.search(r"[1-9]\d*,\d{3}$", text)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from tl_bandit_envs.tables import cells
+from tl_bandit_envs.tables import TableLike, cells
 from tl_bandit_envs.tables.columns.encoder import FOR_LATER_GAPS, Encoder, refuse_missing
 
 if TYPE_CHECKING:
@@ -28,12 +28,12 @@ class LaterTable:
     def read(
         cls,
         encoder: Encoder,
-        data: Any,
+        data: TableLike,
         numbers: Sequence[str] = (),
         names: Sequence[str] = (),
         *,
         contexts: bool = True,
-        columns: Any = None,
+        columns: str | Sequence[str] | None = None,
         **options: Any,
     ) -> "LaterTable":
         """Read those columns, and the context's unless told not to. The options are a `Request`'s."""

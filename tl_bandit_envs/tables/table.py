@@ -70,7 +70,7 @@ class Column:
         return replace(self, numbers=numbers, codes=codes)
 
     @cached_property
-    def used(self) -> tuple[np.ndarray, list[Any]]:
+    def used(self) -> tuple[np.ndarray, list[object]]:
         """`codes` and `others`, less those that no row has."""
         if self.codes is None:
             return np.empty(0, np.int32), []
@@ -82,7 +82,7 @@ class Column:
         return np.append(present.cumsum() - 1, -1)[self.codes], [self.others[i] for i in np.flatnonzero(present)]
 
     @cached_property
-    def distinct(self) -> tuple[np.ndarray, list[Any]]:
+    def distinct(self) -> tuple[np.ndarray, list[object]]:
         """Each row's number among all the distinct cells, and those cells. The last is "", for empty ones."""
         codes, found = self.used
         if self.numbers is not None:
@@ -126,10 +126,10 @@ class Table:
         """The first lines of a mask, for a message."""
         places = self.places[np.flatnonzero(rows)[:limit]]
         more = ", ..." if rows.sum() > limit > 1 else ""
-        return f"{self.unit}{'s' * (len(places) > 1)} {', '.join(map(str, places))}{more}"
+        return f"{self.unit}{'s' if len(places) > 1 else ''} {', '.join(map(str, places))}{more}"
 
 
-def days_since_1970(times: Any) -> np.ndarray:
+def days_since_1970(times: object) -> np.ndarray:
     """In UTC. Times with no zone count as UTC."""
     plain = pd.DatetimeIndex(pd.to_datetime(times, utc=True)).tz_localize(None).as_unit("us")
     return (plain.to_numpy() - np.datetime64(0, "us")) / _DAY
@@ -139,7 +139,7 @@ def spelt_time(days: float) -> str:
     return str(np.datetime64(round(days * 86_400), "s")).replace("T", " ").removesuffix(" 00:00:00")
 
 
-def _plain(cell: Any) -> Any:
+def _plain(cell: object) -> object:
     """Text, a number or a boolean."""
     if isinstance(cell, bytes):
         try:

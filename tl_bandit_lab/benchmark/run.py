@@ -3,7 +3,7 @@
 import os
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,15 +16,16 @@ from tl_bandit_lab.studies.running.runner import run_plan
 
 if TYPE_CHECKING:
     import pandas as pd
+    from distributed import Client
 
 
 def benchmark(
-    agents: Any = (),
+    agents: object = (),
     suite: str = "quick",
     out: str | os.PathLike[str] | None = None,
     *,
     workers: int | None = None,
-    scheduler: Any = None,
+    scheduler: "str | Client | None" = None,
     progress: bool | None = None,
     rerun_stale: bool = False,
 ) -> Board:

@@ -1,16 +1,16 @@
 """What the agent expects of its decisions."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 import agents
+from agents import Agent
 from agents.decisions import Budget
 
 
 def expectations(
-    agent: Any, contexts: np.ndarray, arms: np.ndarray, available: np.ndarray, costs: Mapping[str, float] | None
+    agent: Agent, contexts: np.ndarray, arms: np.ndarray, available: np.ndarray, costs: Mapping[str, float] | None
 ) -> dict[str, np.ndarray]:
     """Two columns, which are empty while it has no estimates. A gain is negative where it explores or is limited."""
     if not isinstance(agent, agents.AutoTransfer):

@@ -1,6 +1,7 @@
 """Which decision each row of a table of outcomes belongs to: by its id, by the person's key, or by its content."""
 
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -82,7 +83,7 @@ def refuse_other_keys(record: Record, table: LaterTable, column: str, rows: np.n
         )
 
 
-def _among(keys: np.ndarray, known: Any) -> np.ndarray:
+def _among(keys: np.ndarray, known: Iterable[str]) -> np.ndarray:
     return _places(list(map(normalised_key, keys)), list(map(normalised_key, set(known)))) != NONE
 
 
@@ -144,7 +145,7 @@ def _first_of_a_run(ids: np.ndarray, recorded: list[str]) -> int | None:
     return first if recorded[first : first + len(ids)] == ids.tolist() else None
 
 
-def _places(wanted: Any, among: Any, only_once: bool = False) -> np.ndarray:
+def _places(wanted: Iterable[str], among: Iterable[str], only_once: bool = False) -> np.ndarray:
     """Where each text is first, or NONE. With `only_once`, a text that is there twice is not found."""
     import pandas as pd
 

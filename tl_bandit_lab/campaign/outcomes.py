@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tl_bandit_envs.tables import LaterTable
+from tl_bandit_envs.tables import LaterTable, TableLike
 from tl_bandit_lab.campaign import joining, unrecorded
 from tl_bandit_lab.campaign.file import CampaignFile
 from tl_bandit_lab.campaign.joining import NONE
@@ -45,7 +45,13 @@ class OutcomeReader:
     """Rows that belong to no decision on record are entered there, if the table has their contexts."""
 
     def __init__(
-        self, file: CampaignFile, data: Any, columns: Columns, batch: Batch | None, sign: int, reading: dict[str, Any]
+        self,
+        file: CampaignFile,
+        data: TableLike,
+        columns: Columns,
+        batch: Batch | None,
+        sign: int,
+        reading: dict[str, Any],
     ) -> None:
         self._file, self._record, self._data, self._reading = file, file.record, data, reading
         self._columns, self._batch, self._sign, self._notes = columns, batch, sign, list[str]()

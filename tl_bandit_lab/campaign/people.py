@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from agents import Decision
-from tl_bandit_envs.tables import LaterTable
+from tl_bandit_envs.tables import Encoder, LaterTable, TableLike
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -17,7 +17,7 @@ _ROUNDED_ID = re.compile(r"\d([.,]\d+)?e\+\d{2,3}", re.I)
 
 
 class People:
-    def __init__(self, encoder: Any, data: Any, key: str | None, arm_column: str, **reading: Any) -> None:
+    def __init__(self, encoder: Encoder, data: TableLike, key: str | None, arm_column: str, **reading: Any) -> None:
         import pandas as pd
 
         if isinstance(data, pd.DataFrame):  # its own labels may repeat

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import agents
+from agents import Agent
 from agents.saving import storage
 from agents.saving.attachments import digest_of
 from tl_bandit_lab.campaign import checkpoints
@@ -130,7 +131,7 @@ class Replay:
         return rows[matching_rows(rows, np.vstack([start.known_rows(), *tables])) < 0]
 
 
-def _learn(agent: Any, batch: ReplayedBatch, arm_names: list[str]) -> None:
+def _learn(agent: Agent, batch: ReplayedBatch, arm_names: list[str]) -> None:
     while agent.task.n_arms < batch.n_arms:
         agent.add_arm(arm_names[agent.task.n_arms])
     if not len(batch.arms):

@@ -3,16 +3,15 @@
 import argparse
 import sys
 from pathlib import Path
-from typing import Any
 
 from tl_bandit_lab.benchmark.run import benchmark
-from tl_bandit_lab.cli.common import add_command, add_stored_run_options, agents_from, stored_run_options
+from tl_bandit_lab.cli.common import Commands, add_command, add_stored_run_options, agents_from, stored_run_options
 
 _EXAMPLES = """mine.py:MyAgent --suite quick --out board
 mine.py:MyAgent bonus=0.5 name=careful mine.py:MyAgent bonus=2 name=bold --suite tuning --out tuning"""
 
 
-def add_parser(commands: Any) -> None:
+def add_parser(commands: Commands) -> None:
     parser = add_command(commands, "benchmark", "rank your agent against the field", _EXAMPLES)
     add = parser.add_argument
     add("agents", nargs="*", metavar="AGENT", help="an id or file.py:Class, then any KEY=VALUE; none shows the field")

@@ -13,7 +13,7 @@ import agents
 from tl_bandit_envs import checks
 from tl_bandit_lab.campaign.campaign import Campaign, refuse_to_replace
 from tl_bandit_lab.campaign.rewards import WAYS_TO_COMBINE
-from tl_bandit_lab.cli.common import add_command, add_price_option, by_arm, check_plot_path
+from tl_bandit_lab.cli.common import Commands, add_command, add_price_option, by_arm, check_plot_path
 from tl_bandit_lab.cli.log_options import (
     Command,
     add_file_options,
@@ -32,7 +32,7 @@ _SETTLED_BY_TRAIN = (
 _MOST_ARMS_SHOWN = 6
 
 
-def add_parser(commands: Any) -> None:
+def add_parser(commands: Commands) -> None:
     example = "past.csv --context age,site --arm offer --reward bought --out offers.agent"
     parser = add_command(commands, "train", "make a saved agent from a log", example)
     add_log_options(parser)
@@ -55,7 +55,7 @@ def add_parser(commands: Any) -> None:
     parser.add_argument("name", metavar="NAME")
 
 
-def _add_decide(commands: Any) -> None:
+def _add_decide(commands: Commands) -> None:
     example = "people.csv --key customer --out week1.csv"
     parser = _agent_command(commands, "decide", _decide, "choose and record an arm for each row of a table", example)
     add = parser.add_argument
@@ -76,7 +76,7 @@ def _add_decide(commands: Any) -> None:
     parser.epilog = f"{parser.epilog}{_SETTLED_BY_TRAIN}"
 
 
-def _add_update(commands: Any) -> None:
+def _add_update(commands: Commands) -> None:
     examples = "week1.csv --reward bought\norders.csv --key customer --reward amount --combine sum --otherwise 0"
     parser = _agent_command(commands, "update", _update, "give a campaign the rewards of its decisions", examples)
     add = parser.add_argument
@@ -94,7 +94,7 @@ def _add_update(commands: Any) -> None:
     parser.epilog = f"{parser.epilog}{_SETTLED_BY_TRAIN}"
 
 
-def _agent_command(commands: Any, name: str, run: Command, summary: str, examples: str) -> argparse.ArgumentParser:
+def _agent_command(commands: Commands, name: str, run: Command, summary: str, examples: str) -> argparse.ArgumentParser:
     parser = add_command(commands, name, summary, "\n".join(f"offers.agent {line}" for line in examples.split("\n")))
     parser.add_argument("saved", type=Path, metavar="AGENT", help="a saved agent that was made from a table")
     parser.set_defaults(run=with_flags_in_errors(run))

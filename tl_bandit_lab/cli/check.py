@@ -1,13 +1,12 @@
 """`tl-bandit check`"""
 
 import argparse
-from typing import Any
 
-from tl_bandit_lab.cli.common import add_command
+from tl_bandit_lab.cli.common import Commands, add_command
 from tl_bandit_lab.studies.check_agent import check_agent
 
 
-def add_parser(commands: Any) -> None:
+def add_parser(commands: Commands) -> None:
     parser = add_command(commands, "check", "find common faults in an agent of your own", "my_agent.py:MyAgent")
     parser.add_argument("agent", metavar="AGENT", help="file.py:Class or module:Class")
     parser.add_argument("--kind", choices=("continuous", "tabular"), help="default: the first that the agent suits")

@@ -5,15 +5,21 @@ import ast
 import sys
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from tl_bandit_lab.studies.results.results import Results
 
 _WORDS = {"true": True, "false": False, "none": None, "null": None}
 
 
-def add_command(commands: Any, name: str, summary: str, examples: str) -> argparse.ArgumentParser:
-    parser: argparse.ArgumentParser = commands.add_parser(
+class Commands(Protocol):
+    """What argparse's `add_subparsers` returns."""
+
+    def add_parser(self, name: str, **keywords: Any) -> argparse.ArgumentParser: ...
+
+
+def add_command(commands: Commands, name: str, summary: str, examples: str) -> argparse.ArgumentParser:
+    parser = commands.add_parser(
         name,
         help=summary,
         description=summary[0].upper() + summary[1:] + ".",

@@ -2,9 +2,9 @@
 
 import argparse
 from pathlib import Path
-from typing import Any
 
 from tl_bandit_lab.cli.common import (
+    Commands,
     add_command,
     add_workers,
     agents_from,
@@ -24,7 +24,7 @@ _EXAMPLES = """
 --agent alg1 --agent my_agent.py:MyAgent"""
 
 
-def add_parser(commands: Any) -> None:
+def add_parser(commands: Commands) -> None:
     parser = add_command(
         commands, "compare", "run agents on the same problems, and print and plot their regret", _EXAMPLES
     )

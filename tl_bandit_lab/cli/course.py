@@ -2,10 +2,9 @@
 
 import argparse
 from pathlib import Path
-from typing import Any
 
 from tl_bandit_envs import checks
-from tl_bandit_lab.cli.common import add_command, keyword
+from tl_bandit_lab.cli.common import Commands, add_command, keyword
 from tl_bandit_lab.cli.grade import add_assignment
 from tl_bandit_lab.course.assignment import FILE_NAME, built_in
 from tl_bandit_lab.course.autograder import write_autograder
@@ -13,7 +12,7 @@ from tl_bandit_lab.course.custom_assignment import copy_assignment
 from tl_bandit_lab.course.materials import copy_course
 
 
-def add_parser(commands: Any) -> None:
+def add_parser(commands: Commands) -> None:
     parser = add_command(
         commands, "course", "copy the handouts, starters and examples to a folder", "\nmine --solutions"
     )

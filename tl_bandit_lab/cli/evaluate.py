@@ -11,7 +11,7 @@ import numpy as np
 
 from tl_bandit_envs import Log, checks
 from tl_bandit_lab.cli import log_options
-from tl_bandit_lab.cli.common import add_command, check_plot_path
+from tl_bandit_lab.cli.common import Commands, add_command, check_plot_path
 from tl_bandit_lab.offpolicy.evaluation import Estimate, Evaluation, judge
 from tl_bandit_lab.output.text import aligned, printable
 
@@ -25,7 +25,7 @@ offers.agent"""
 _SHOWN_SITES = 30
 
 
-def add_parser(commands: Any) -> None:
+def add_parser(commands: Commands) -> None:
     parser = add_command(commands, "evaluate", "say by a log whether personalising beats the best arm", _EXAMPLES)
     log_options.add_log_options(parser, required=False)
     log_options.add_target_option(parser)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from tl_bandit_lab.cli import log_options
-from tl_bandit_lab.cli.common import add_command, add_price_option, by_arm, check_plot_path
+from tl_bandit_lab.cli.common import Commands, add_command, add_price_option, by_arm, check_plot_path
 from tl_bandit_lab.cli.evaluate import plain
 from tl_bandit_lab.offpolicy.rules.explaining import explain
 from tl_bandit_lab.offpolicy.rules.rules import Rules
@@ -19,7 +19,7 @@ trial.csv --context age,region --arm offer --reward bought --max-rules 4 --sql
 offers.agent"""
 
 
-def add_parser(commands: Any) -> None:
+def add_parser(commands: Commands) -> None:
     parser = add_command(
         commands, "explain", "give a few rules for who gets which arm, by a log or an agent", _EXAMPLES
     )

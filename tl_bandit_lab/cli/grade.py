@@ -3,10 +3,9 @@
 import argparse
 import tempfile
 from pathlib import Path
-from typing import Any
 
 from tl_bandit_envs import checks
-from tl_bandit_lab.cli.common import add_command
+from tl_bandit_lab.cli.common import Commands, add_command
 from tl_bandit_lab.course.assignment import built_in, load_assignment
 from tl_bandit_lab.course.gradebook import feedback_text, write_grades, write_strays
 from tl_bandit_lab.course.marking import Grader
@@ -19,7 +18,7 @@ _EXAMPLES = """1-elimination starter.py
 3-transfer . --one-student --pass-mark 70"""
 
 
-def add_parser(commands: Any) -> None:
+def add_parser(commands: Commands) -> None:
     parser = add_command(commands, "grade", "mark students' agents; this runs their code, in no sandbox", _EXAMPLES)
     add_assignment(parser)
     parser.add_argument("submissions", type=Path, metavar="FILE-or-FOLDER", help="a student's work, or a class's")

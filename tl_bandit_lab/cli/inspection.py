@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from tl_bandit_envs import Log
-from tl_bandit_lab.cli.common import add_command, check_plot_path
+from tl_bandit_lab.cli.common import Commands, add_command, check_plot_path
 from tl_bandit_lab.cli.log_options import (
     add_log_options,
     add_target_option,
@@ -26,7 +26,7 @@ log.xlsx --context age,weight --arm drug --reward days --cost --target new_patie
 _SHOWN_SITES, _SHOWN_ARMS = 60, 4  # in the text; JSON has all
 
 
-def add_parser(commands: Any) -> None:
+def add_parser(commands: Commands) -> None:
     parser = add_command(commands, "inspect", "describe a log: its arms, and how well it covers a target", _EXAMPLES)
     add_log_options(parser)
     add_target_option(parser)

@@ -6,13 +6,13 @@ import textwrap
 from typing import Any
 
 from agents.registry import AGENTS, agent_class
-from tl_bandit_lab.cli.common import add_command
+from tl_bandit_lab.cli.common import Commands, add_command
 from tl_bandit_lab.studies.plans.agent_specs import ORACLE, default_keywords
 from tl_bandit_lab.studies.plans.settings import env_ids, setting
 from tl_bandit_lab.studies.trials.oracle import Oracle
 
 
-def add_parser(commands: Any) -> None:
+def add_parser(commands: Commands) -> None:
     add_command(commands, "list", "show the envs and agents, with their keywords", "").set_defaults(run=run)
 
 

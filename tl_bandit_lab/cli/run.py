@@ -3,9 +3,8 @@
 import argparse
 import sys
 from pathlib import Path
-from typing import Any
 
-from tl_bandit_lab.cli.common import add_command, add_stored_run_options, exit_status, stored_run_options
+from tl_bandit_lab.cli.common import Commands, add_command, add_stored_run_options, exit_status, stored_run_options
 from tl_bandit_lab.output.text import aligned
 from tl_bandit_lab.paper.reproduction import CONSTANTS_TRIALS, constants_plan, paper_plan
 from tl_bandit_lab.studies.plans.plan import Plan
@@ -14,7 +13,7 @@ from tl_bandit_lab.studies.running.runner import run_plan
 from tl_bandit_lab.studies.study import Study
 
 
-def add_parser(commands: Any) -> None:
+def add_parser(commands: Commands) -> None:
     examples = "study.toml --out results\nstudy.toml --out results --scheduler tcp://127.0.0.1:8786"
     parser = add_command(commands, "run", "run a study file, or the part of it that is still missing", examples)
     parser.add_argument("study", type=Path, metavar="STUDY", help="a TOML file; see docs/studies.md")

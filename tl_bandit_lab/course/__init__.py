@@ -1,1 +1,1 @@
-"""Grading students' agents. The TOML files here are the assignments of examples/course."""
+"""The course: its assignments, and the grading of students' agents."""

@@ -1,4 +1,4 @@
-"""An assignment as a file: its parts, their reference agents, and the limits on a submission."""
+"""An assignment as a TOML file: its parts, their reference agents, and the limits on a submission."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -99,7 +99,7 @@ def load_assignment(name: str) -> Assignment:
         return Assignment(str(keys["title"]), parts, trials, seconds, megabytes, Constants(**constants), folder)
 
 
-def checked_constants(given: Any) -> dict[str, float]:
+def checked_constants(given: object) -> dict[str, float]:
     if not isinstance(given, dict):
         raise ValueError("write the constants as a [constants] table")
     return {

@@ -9,7 +9,6 @@ import zipfile
 from collections.abc import Iterator
 from importlib import metadata
 from pathlib import Path
-from typing import Any
 
 from tl_bandit_envs.files import replacing
 from tl_bandit_envs.tables import to_utf8
@@ -124,7 +123,7 @@ def _own_files(rules: Path, include: list[Path]) -> list[str]:
     return sorted({path.relative_to(folder).as_posix() for path in whole})
 
 
-def _texts(value: Any) -> Iterator[str]:
+def _texts(value: object) -> Iterator[str]:
     if isinstance(value, str):
         yield value
     elif isinstance(value, dict | list):

@@ -67,7 +67,7 @@ class Marker:
         seeds = (trial_seeds(seed, trial) for trial in range(assignment.trials))
         self._trials = [(part.setting.make_env(problem), target, agent) for problem, target, agent in seeds]
         self._reference, self._baseline = (
-            Regret.of([run_trial(env, spec.build(env, agent), target) for env, target, agent in self._trials])
+            Regret.of([run_trial(env, spec.build(env, agent, env.task), target) for env, target, agent in self._trials])
             for spec in (part.reference, part.baseline)
         )
         if self._reference.total >= self._baseline.total:

@@ -3,9 +3,13 @@
 import contextlib
 import gc
 import sys
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+
+if TYPE_CHECKING:
+    import torch
+    from stable_baselines3.common.base_class import BaseAlgorithm
 
 _WRITES_WHEN_BUILT = 3  # initialising or copying a layer also writes to it
 
@@ -30,7 +34,7 @@ def erase_networks() -> dict[str, Any]:
     return training
 
 
-def _gradient_steps(weights: Any) -> int:
+def _gradient_steps(weights: "torch.Tensor") -> int:
     """PyTorch counts the writes to a tensor, and an optimiser makes one a step."""
     writes = weights._version  # noqa: SLF001  (it has no public name)
     if weights.grad is None:
@@ -38,7 +42,7 @@ def _gradient_steps(weights: Any) -> int:
     return max(writes - 1, 1)
 
 
-def _replay_buffer(model: Any) -> dict[str, Any]:
+def _replay_buffer(model: "BaseAlgorithm") -> dict[str, Any]:
     """How many arms it holds, and the share of its rewards' variance that the network explains."""
     rows = model.replay_buffer.sample(1_000)
     values = model.q_net(rows.observations).gather(1, rows.actions.long()).detach()

@@ -86,7 +86,7 @@ def _report_borrowing(path: Path, replies: IO[bytes]) -> None:
     Agent.__new__ = staticmethod(create_and_tell)  # type: ignore[assignment]
 
 
-def _agent_class(module: Any) -> type:
+def _agent_class(module: types.ModuleType) -> type:
     own = [each for each in vars(module).values() if isinstance(each, type) and each.__module__ == module.__name__]
     found = {each for each in own if hasattr(each, "act") and hasattr(each, "update")}
     if hasattr(module, CLASS_NAME) or len(found) == 1:

@@ -40,7 +40,7 @@ class Submission:
 
     def __enter__(self) -> Self:
         paths = [str(path.resolve()) for path in (self._staged.main, self._staged.beside) if path]
-        self._process: Any = psutil.Popen(
+        self._process = psutil.Popen(
             [sys.executable, "-P", "-B", "-m", "tl_bandit_lab.course.student_process", *paths],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,

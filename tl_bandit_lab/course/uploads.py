@@ -174,7 +174,7 @@ def agent_rank(source: str) -> int:
         return 1
     if re.search(r"^\s*(class StudentAgent\b|StudentAgent *=)", source, re.MULTILINE):
         return 3
-    return 2 * bool(re.search(r"^\s+def act\(", source, re.MULTILINE))
+    return 2 if re.search(r"^\s+def act\(", source, re.MULTILINE) else 0
 
 
 def _preference(file: _File, source: str, assignment: str) -> tuple[int, ...]:

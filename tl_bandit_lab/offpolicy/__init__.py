@@ -1,1 +1,1 @@
-"""What a log says: how it explores and covers, and what a policy would earn."""
+"""Off-policy evaluation: how a log explores and covers, and what a policy would earn."""

@@ -1,17 +1,16 @@
 """Where a source log leaves a target population uncovered."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.figure import Figure
 
 from tl_bandit_envs.rendering import COLOURS
+from tl_bandit_envs.tables import Encoder
 from tl_bandit_lab.offpolicy.coverage import THIN, Coverage
 
 _SHOWN = 3_000
 
 
-def plot_coverage(source: np.ndarray, target: np.ndarray, coverage: Coverage, encoder: Any) -> Figure:
+def plot_coverage(source: np.ndarray, target: np.ndarray, coverage: Coverage, encoder: Encoder) -> Figure:
     """The two columns whose distributions differ most."""
     levels = np.linspace(0.02, 0.98, 25)
     shifts = np.abs(np.quantile(source, levels, axis=0) - np.quantile(target, levels, axis=0)).mean(axis=0)
@@ -34,8 +33,8 @@ def plot_coverage(source: np.ndarray, target: np.ndarray, coverage: Coverage, en
             *encoder.user_columns()[column].ticks(np.concatenate([source[:_SHOWN], sample])[:, column]),
             parse_math=False,
         )
-        stretched = ", spaced mostly by rank" * (column not in encoder.categories)
-        axis.set_label_text(encoder.columns[column] + stretched, parse_math=False)
+        spacing = "" if column in encoder.categories else ", spaced mostly by rank"
+        axis.set_label_text(encoder.columns[column] + spacing, parse_math=False)
     axes.set_title(
         f"{thin.mean():.0%} of the target is uncovered: the log is under {THIN:g} times as dense there", fontsize=10
     )

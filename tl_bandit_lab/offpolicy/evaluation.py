@@ -136,7 +136,7 @@ class Evaluation:
         return "\n".join([line, *self.warnings])
 
 
-def evaluate(policy: Any, log: Log | Task, target: Any = None, seed: int = 0, *, raw: bool = False) -> Evaluation:
+def evaluate(policy: object, log: Log | Task, target: Any = None, seed: int = 0, *, raw: bool = False) -> Evaluation:
     """Estimate the mean reward that a policy would earn, from a log of other decisions.
 
     Args:

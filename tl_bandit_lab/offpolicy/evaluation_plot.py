@@ -25,10 +25,11 @@ def plot_values(verdict: Verdict, reward: str, proposed: Evaluation | None = Non
         axes.plot(found.interval, [place, place], color=colour, linewidth=2)
         axes.plot(found.value, place, "o", color=colour)
     labels = [
-        label + f" ({found.unsupported:.0%} unsupported)" * bool(found.unsupported >= 0.005) for label, found, _ in rows
+        f"{label} ({found.unsupported:.0%} unsupported)" if found.unsupported >= 0.005 else label
+        for label, found, _ in rows
     ]
     axes.set_yticks(range(len(rows)), labels, parse_math=False)
-    shown = f"; the {_MOST_ARMS} highest of {len(arms)} arms" * (len(arms) > _MOST_ARMS)
+    shown = f"; the {_MOST_ARMS} highest of {len(arms)} arms" if len(arms) > _MOST_ARMS else ""
     axes.set_xlabel(f"mean {reward}, with 95% intervals{shown}", parse_math=False)
     titles = {"personalise": "Personalising pays", "single arm": "A single arm does better"}
     axes.set_title(titles.get(verdict.finding, "This log cannot tell whether personalising pays"), fontsize=11)

@@ -67,7 +67,7 @@ def target_policy_of(policy: Any, task: Task, fit: CrossFit) -> TargetPolicy:
     raise TypeError(f"a policy is an arm's name or number, a function, an agent or an agent class; got {policy!r}")
 
 
-def target_policy_of_raw_rule(rule: Any, task: Task, table: "pd.DataFrame") -> TargetPolicy:
+def target_policy_of_raw_rule(rule: object, task: Task, table: "pd.DataFrame") -> TargetPolicy:
     """`table` has the log's rows, and then any target's."""
     if not callable(rule) or isinstance(rule, type):
         raise TypeError(f"with raw=True, the policy is a function of a DataFrame; got {rule!r}")
@@ -89,7 +89,7 @@ def target_policy_of_raw_rule(rule: Any, task: Task, table: "pd.DataFrame") -> T
     return TargetPolicy(chances, warnings)
 
 
-def _by_name(answer: Any, names: list[str]) -> np.ndarray:
+def _by_name(answer: object, names: list[str]) -> np.ndarray:
     """A rule gives arms as the user calls them, so a number is a name where arms are named by numbers."""
     import pandas as pd
 
@@ -156,7 +156,7 @@ def _of_agent(agent: Agent, task: Task, contexts: np.ndarray) -> TargetPolicy:
     return TargetPolicy(np.where(own_arms >= 0, chances[:, own_arms], 0), warnings)
 
 
-def _arm(arm: Any, task: Task) -> int:
+def _arm(arm: object, task: Task) -> int:
     if not isinstance(arm, str):
         return checks.arm(arm, task.n_arms)
     if not task.arm_names:
@@ -165,7 +165,7 @@ def _arm(arm: Any, task: Task) -> int:
     return task.arm_names.index(checks.choice("arm", alike[0] if len(alike) == 1 else arm, task.arm_names))
 
 
-def _name_or_number(answer: Any, task: Task) -> list[str]:
+def _name_or_number(answer: object, task: Task) -> list[str]:
     """Arms such as doses are named by numbers, so a policy's 1 may be meant as a name."""
     given, names = _as_array(answer), task.arm_names or ()
     arms = np.unique(given).astype(int).tolist() if given.ndim == 1 and given.dtype.kind in "iuf" else []
@@ -175,7 +175,7 @@ def _name_or_number(answer: Any, task: Task) -> list[str]:
     return [f"{taken} {names[odd[0]]!r}. For the arm named '{odd[0]}', give that as text."]
 
 
-def _as_chances(answer: Any, task: Task, n: int) -> np.ndarray:
+def _as_chances(answer: object, task: Task, n: int) -> np.ndarray:
     given = _as_array(answer)
     if given.shape == (n,):
         if given.dtype.kind in "UO":
@@ -194,7 +194,7 @@ def _as_chances(answer: Any, task: Task, n: int) -> np.ndarray:
     return chances / chances.sum(axis=1, keepdims=True)
 
 
-def _as_array(answer: Any) -> np.ndarray:
+def _as_array(answer: object) -> np.ndarray:
     """Numbers stay numbers, though they come as objects."""
     given = np.asarray(answer)
     return np.array(given.tolist()) if given.dtype == object else given

@@ -18,10 +18,10 @@ class Watched(np.ndarray):
         watched.slips = []
         return watched
 
-    def __array_finalize__(self, parent: Any) -> None:
+    def __array_finalize__(self, parent: object) -> None:
         self.slips = getattr(parent, "slips", [])
 
-    def __array_ufunc__(self, ufunc: np.ufunc, method: Any, *inputs: Any, **options: Any) -> Any:
+    def __array_ufunc__(self, ufunc: np.ufunc, method: Any, *inputs: Any, **options: Any) -> object:
         plain = [np.asarray(each) if isinstance(each, Watched) else each for each in inputs]
         if "out" in options:
             self.slips = []  # changed in place, it holds no contexts any more

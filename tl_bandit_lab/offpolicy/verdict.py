@@ -1,7 +1,7 @@
 """Would personalising beat the best single arm?"""
 
 from collections import Counter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,7 +37,7 @@ def reach_verdict(task: Task, fit: CrossFit) -> Verdict:
         picks.append(names[arm])
         return lambda contexts: np.full(len(contexts), arm)
 
-    def value_of(policy: Any) -> Evaluation:
+    def value_of(policy: object) -> Evaluation:
         return judge(target_policy_of(policy, task, fit), fit)
 
     single, personalised = judge(learnt(best_arm, task, fit), fit), value_of(AutoTransfer)

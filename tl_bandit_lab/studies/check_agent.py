@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from agents import Agent
-from agents.protocols import ExactProbabilities, offers
+from agents.protocols import ExactProbabilities, Policy, offers
 from agents.registry import id_of
 from tl_bandit_envs import SourceData, Task, checks
 from tl_bandit_lab.studies.plans.agent_specs import AgentSpec, agent_spec
@@ -21,7 +21,7 @@ _ROUNDS, _ARMS = 120, 3
 _ENVS = {"continuous": "TLSelfSimilarBandit-v0", "tabular": "TLTabularBandit-v0"}
 
 
-def check_agent(agent: Any, kind: str | None = None) -> None:
+def check_agent(agent: Policy, kind: str | None = None) -> None:
     """Raise AssertionError, listing every fault found. The agent is given as it would be to `compare`.
 
     `kind` is "continuous" or "tabular". By default it is the first in the class's `suits`.
@@ -53,7 +53,7 @@ class _Bench:
         self.spec.check(self.task.without_source())
         return self.spec.build_for(task or self.task, seed=0)
 
-    def run(self, agent: Any, shift: float = 0, between: Callable[[Any], Any] = lambda agent: None) -> list[int]:
+    def run(self, agent: Policy, shift: float = 0, between: Callable[[Any], Any] = lambda agent: None) -> list[int]:
         arms = []
         for context, rewards in zip(self.contexts, self.rewards + shift, strict=True):
             between(agent)

@@ -7,6 +7,7 @@ import gymnasium as gym
 import numpy as np
 
 from agents.adapters.wrapper_effects import spelled_out, watching
+from agents.protocols import Policy
 from tl_bandit_envs import BanditEnv, Task
 from tl_bandit_lab.studies.plans.agent_specs import agent_spec
 from tl_bandit_lab.studies.plans.trained_agents import Fixed
@@ -14,7 +15,7 @@ from tl_bandit_lab.studies.trials.trial import Trial, play_episode
 from tl_bandit_lab.studies.trials.wrappers import left_behind, wrapped_task
 
 
-def run_trial(env: gym.Env[Any, Any], agent: Any, seed: int | None = 0, loop: str = "auto") -> Trial:
+def run_trial(env: gym.Env, agent: Policy, seed: int | None = 0, loop: str = "auto") -> Trial:
     """Run the agent through the episode of `reset(seed=seed)`.
 
     An agent that is already built plays as it is, and goes on learning. Anything else that `compare` takes is built
@@ -34,7 +35,7 @@ def run_trial(env: gym.Env[Any, Any], agent: Any, seed: int | None = 0, loop: st
     return trial
 
 
-def _play_built(env: gym.Env[Any, Any], agent: Any, seed: int | None, loop: str) -> tuple[Trial, list[str]]:
+def _play_built(env: gym.Env, agent: Policy, seed: int | None, loop: str) -> tuple[Trial, list[str]]:
     with watching(env) as changes:
         trial = play_episode(env, agent, seed, loop)
     if not (changes and _may_have_read_bare_log(agent, env.unwrapped)):
@@ -54,7 +55,7 @@ def _may_have_read_bare_log(agent: Any, env: Any) -> bool:
     return all(np.array_equal(getattr(own, name), getattr(bare, name)) for name in ("contexts", "arms", "rewards"))
 
 
-def _build_and_play(env: gym.Env[Any, Any], agent: Any, seed: int | None, loop: str) -> tuple[Trial, list[str]]:
+def _build_and_play(env: gym.Env, agent: Policy, seed: int | None, loop: str) -> tuple[Trial, list[str]]:
     if not isinstance(env.unwrapped, BanditEnv):
         raise TypeError(f"{env} has no task to build an agent for; pass an agent that is already built")
     chosen = agent_spec(agent)

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from tl_bandit_envs import checks
 from tl_bandit_lab.studies.plans.plan import DEFAULT_TRIALS, Cell, Panel, Plan
@@ -13,19 +13,22 @@ from tl_bandit_lab.studies.plans.toml_files import reading_toml
 from tl_bandit_lab.studies.results.results import Results
 from tl_bandit_lab.studies.running.runner import run_plan
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 DEFAULT_AGENTS = ("auto", "alg1", "alg2", "abse", {"id": "alg1", "use_source": False}, "uniform")
 _STUDY_KEYS = ("title", "envs", "agents", "trials", "seed")
 
 
 def compare(
-    agents: Any = DEFAULT_AGENTS,
-    env_id: Any = DEFAULT_ENV,
+    agents: object = DEFAULT_AGENTS,
+    env_id: object = DEFAULT_ENV,
     *,
     trials: int = DEFAULT_TRIALS,
     seed: int = 0,
     workers: int | None = None,
     progress: bool | None = None,
-    wrappers: Any = (),
+    wrappers: object = (),
     **env_keywords: Any,
 ) -> Results:
     """Run each agent on the same `trials` problems, contexts and noise.
@@ -52,7 +55,7 @@ def compare(
     return results
 
 
-def comparison_plan(agents: Any, env_id: Any, env_keywords: dict[str, Any], trials: int, seed: int) -> Plan:
+def comparison_plan(agents: object, env_id: Any, env_keywords: dict[str, Any], trials: int, seed: int) -> Plan:
     chosen = setting(env_id, env_keywords)
     listed = swept_specs(with_names(agents) if isinstance(agents, Mapping) else agents)  # here "id" may be a name
     return Plan(chosen.name, [Panel(chosen.name, [Cell(chosen, listed)])], trials, seed)
@@ -70,8 +73,8 @@ class Study:
 
     def __init__(
         self,
-        envs: Any = DEFAULT_ENV,
-        agents: Any = (),
+        envs: object = DEFAULT_ENV,
+        agents: object = (),
         *,
         trials: int = DEFAULT_TRIALS,
         seed: int = 0,
@@ -95,7 +98,7 @@ class Study:
         out: str | os.PathLike[str] | None = None,
         *,
         workers: int | None = None,
-        scheduler: Any = None,
+        scheduler: "str | Client | None" = None,
         progress: bool | None = None,
         rerun_stale: bool = False,
     ) -> Results:

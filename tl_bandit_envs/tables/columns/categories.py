@@ -6,7 +6,7 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -122,7 +122,7 @@ class Categories:
         return float(self.place(np.array(self.commonest)))
 
 
-def _name(cell: Any) -> str:
+def _name(cell: object) -> str:
     return cells.tidy(cell).casefold()
 
 
@@ -130,7 +130,7 @@ def _umlauts_spelt_out(name: str) -> str:
     return cells.folded(name.translate(_UMLAUTS))
 
 
-def _as_utf8(cell: Any) -> Any:
+def _as_utf8(cell: object) -> object:
     """Excel opens UTF-8 as Windows-1252, and then saves ü as Ã¼."""
     with contextlib.suppress(UnicodeError):
         return str(cell).encode("cp1252").decode()

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from tl_bandit_envs.tables import TableLike
 from tl_bandit_envs.tables.columns.categories import GAP, Categories
 from tl_bandit_envs.tables.columns.profiles import NumberProfile, profile_from
 from tl_bandit_envs.tables.columns.recoding import recoded
@@ -37,7 +38,7 @@ class Encoder:
 
     # Each is held only if there is one, since stored studies know an encoder by its attributes.
     _reward_unit = ""
-    _spellings: Mapping[str, list[list[Any]]] = {}  # by column: how the log spells each category, or no and yes
+    _spellings: Mapping[str, list[list[object]]] = {}  # by column: how the log spells each category, or no and yes
     _headers: Mapping[str, str] = {}  # by column: its name in the log's table, if that was written otherwise
     _profiles: Mapping[str, Any] = {}  # by column: what it was like in the log
 
@@ -64,7 +65,7 @@ class Encoder:
         return {axis: part.count for axis, part in enumerate(self._parts) if isinstance(part, Categories)}
 
     def encode(
-        self, rows: Any, *, decimal: str | None = None, encoding: str | None = None, dayfirst: bool | None = None
+        self, rows: TableLike, *, decimal: str | None = None, encoding: str | None = None, dayfirst: bool | None = None
     ) -> np.ndarray:
         """An (n, dim) array, from a DataFrame, a file, a dict, a list of dicts, or lists in the order of `columns`.
 

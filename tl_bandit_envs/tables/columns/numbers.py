@@ -57,7 +57,7 @@ def read_numbers(
     return quantity
 
 
-def _truths(found: Sequence[Any]) -> np.ndarray | None:
+def _truths(found: Sequence[object]) -> np.ndarray | None:
     words = [cells.tidy(cell).casefold() for cell in found[:40]]
     said = set(words) - cells.MISSING - cells.DASHES
     # Letters of two pairs, as f and n, are codes for something else.
@@ -119,7 +119,7 @@ class _Spelt:
                 f"{self._about} should hold numbers, but {place} has {self._first(wrong)!r}{advice * (not required)}"
             )
         marks = sorted({cells.tidy(self._found[i]) for i in np.flatnonzero(self._gaps & ~self._typed)} - {""})
-        guesses: list[Any] = [guess, unit and f"in {unit}", marks and f"{', '.join(marks)} for missing"]
+        guesses: list[object] = [guess, unit and f"in {unit}", marks and f"{', '.join(marks)} for missing"]
         guesses.append(bounds.any() and f"{self._first(bounds)!r} gives only a limit; <x counts as x/2, and >x as x")
         other = self._values(_MARKS.replace(mark, ""), usual_unit) if doubtful else None
         said = "; ".join(map(str, filter(None, guesses)))
@@ -130,7 +130,7 @@ class _Spelt:
         """Something about each cell's spelling, worked out once a shape."""
         return np.array([otherwise if each is None else read(each) for each in self._spellings])[self._shape_of]
 
-    def _first(self, cells_meant: np.ndarray) -> Any:
+    def _first(self, cells_meant: np.ndarray) -> object:
         return self._found[cells_meant.argmax()]
 
     def _are_bands(self, words: np.ndarray, exact: np.ndarray) -> bool:
@@ -170,7 +170,7 @@ class _Spelt:
             return mark, f"{mark!r} is the decimal mark", False
         if not either.any():
             return ".", "", False
-        if mark := table.shown_decimal or "." * (unit in ("$", "£", "US$")):
+        if mark := table.shown_decimal or ("." if unit in ("$", "£", "US$") else ""):
             return mark, f"{mark!r} is the decimal mark, going by the rest of the file", False
         used = {mark for mark in _MARKS if (either & self._each(lambda each, mark=mark: mark in each.digits)).any()}
         customary = "," if table.delimiter == ";" else "."

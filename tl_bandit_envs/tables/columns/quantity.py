@@ -79,7 +79,7 @@ def _check_alike(name: str, found: dict[Table, Quantity]) -> None:
         warnings.warn(f"{mixed}. 5% is read as 0.05, so the plain numbers must be shares too", stacklevel=2)
 
 
-def _agreed(values: list[Any]) -> Any:
+def _agreed(values: list[object]) -> Any:
     """What all the files say that say anything, or None."""
     said = set(values) - {None}
     return said.pop() if len(said) == 1 else None

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tl_bandit_envs import checks
-from tl_bandit_envs.tables import cells
+from tl_bandit_envs.tables import TableLike, cells
 from tl_bandit_envs.tables.columns import kinds
 from tl_bandit_envs.tables.columns.arms import arm_numbers, checked_arm_names, find_arm_names
 from tl_bandit_envs.tables.columns.categories import Categories
@@ -53,7 +53,7 @@ class Schema:
     cost: bool = False
     missing: str = "refuse"
     categorical: Any = None
-    arm_names: Any = None
+    arm_names: Sequence[str] | None = None
     cuts: Sequence[float] | None = None  # turn a numeric `arm` column into classes
     numeric: Any = None
     dayfirst: bool | None = None
@@ -113,7 +113,7 @@ class Schema:
         others = [name for name in (*self.context, self.site) if name is not None and loose(name) == loose(self.unit)]
         return others[0] if others else cells.tidy(self.unit)
 
-    def read(self, data: Any, also: str | None = None, target: bool = False) -> Table:
+    def read(self, data: TableLike, also: str | None = None, target: bool = False) -> Table:
         """One table, or a list of files as one. A target is at none of the sites, so it needs no column for them."""
         site = None if target else self.site
         wanted = [*self.context, *(name for name in (self.arm, self.reward, self.propensity, site) if name is not None)]
@@ -136,7 +136,7 @@ class Schema:
         checks.integer("rows × context columns", len(table) * len(self.context), 0, checks.MAX_SOURCE_CELLS)
         return table
 
-    def _read_one(self, data: Any, request: Request) -> Table:
+    def _read_one(self, data: TableLike, request: Request) -> Table:
         table = read_table(data, request)
         if not len(table):
             raise ValueError(f"{table.name} has no rows")
@@ -232,7 +232,7 @@ class Schema:
         quantity = None if labelled and not numeric else kinds.context_quantity(table, column, self.dayfirst, numeric)
         if quantity is None:
             found = Categories.fit(column, table, declared)
-            listed = ", ".join(found.categories[:6]) + ", ..." * (len(found.categories) > 6)
+            listed = ", ".join(found.categories[:6]) + (", ..." if len(found.categories) > 6 else "")
             self.types[column] = {
                 "type": f"{len(found.categories)} categories",
                 "guess": "; ".join(filter(None, (listed, guess))),
@@ -310,7 +310,7 @@ class Schema:
         if not complete.any():
             empty = [repr(name) for name, values in needed.items() if np.isnan(values).all()]
             raise ValueError(
-                f"every row of {table.name} has missing values" + f": {', '.join(empty)} has none" * bool(empty)
+                f"every row of {table.name} has missing values" + (f": {', '.join(empty)} has none" if empty else "")
             )
         return None if complete.all() else complete, outcomes
 

@@ -15,7 +15,7 @@ from tl_bandit_envs.tables.table import Column, Table
 _MOST = 5  # spellings of one value
 
 
-def spellings(table: Table, part: Numbers | Categories, found: Quantity | Categories) -> list[list[Any]]:
+def spellings(table: Table, part: Numbers | Categories, found: Quantity | Categories) -> list[list[object]]:
     """For each category, or for no and yes, its cells with the commonest first. It is empty for other columns."""
     if isinstance(found, Quantity) and found.kind != "yes/no":
         return []
@@ -32,7 +32,7 @@ def spellings(table: Table, part: Numbers | Categories, found: Quantity | Catego
         assert quantity is not None
         values, count = quantity.values, 2
     rows, typed = np.bincount(codes, minlength=len(cells)), _as_pandas_reads(cells, bool(table.delimiter))
-    spelt: list[list[Any]] = [[] for _ in range(count)]
+    spelt: list[list[object]] = [[] for _ in range(count)]
     for code in np.argsort(-rows, kind="stable"):
         if rows[code] and values[code] < count and len(spelt[int(values[code])]) < _MOST:
             spelt[int(values[code])].append(typed[code])

@@ -115,7 +115,7 @@ def today() -> float:
     return float(np.datetime64("today", "D").astype(int))
 
 
-def one_time(name: str, value: Any, dayfirst: bool | None) -> float:
+def one_time(name: str, value: object, dayfirst: bool | None) -> float:
     """A keyword's value, such as "2024-02-10" or a datetime."""
     days = _days(pd.Series([str(value).strip()]), bool(dayfirst))[0][0]
     if np.isnan(days) or (dayfirst is None and _has_an_order(pd.Series([str(value)]))):

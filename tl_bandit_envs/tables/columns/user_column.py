@@ -1,7 +1,6 @@
 """One axis of the contexts, as its owner knows it."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -17,7 +16,7 @@ class UserColumn:
     """Its *values* are numbers in the user's unit, or days since 1970; or else the numbers of its levels."""
 
     part: Numbers | Categories
-    spelt: list[list[Any]]
+    spelt: list[list[object]]
     header: str  # its name just as the log's table wrote it
     fills: bool  # whether a cell may be missing
     unit: str  # as the log wrote it after its numbers, if it did
@@ -36,7 +35,7 @@ class UserColumn:
         return isinstance(self.part, Categories)
 
     @property
-    def levels(self) -> list[list[Any]]:
+    def levels(self) -> list[list[object]]:
         """The spellings of each category, or of no and yes; none for numbers. A missing value's begin with None."""
         if isinstance(self.part, Categories):
             spelt = self.spelt or [[] for _ in self.part.categories]
@@ -89,7 +88,7 @@ class UserColumn:
         labels = [str(np.datetime64(int(each), "D")) if part.timed else f"{each + 0.0:.10g}" for each in values]
         return part.place(values), labels
 
-    def as_written(self, values: np.ndarray) -> Any:
+    def as_written(self, values: np.ndarray) -> object:
         """A column for a DataFrame."""
         import pandas as pd
 

@@ -64,7 +64,7 @@ class ChosenActions:
         self._common_words: set[str] = set()  # that two actions of one event have had
         self._described = False
 
-    def add(self, line: int, place: Any, names: Mapping[str, str]) -> None:
+    def add(self, line: int, place: object, names: Mapping[str, str]) -> None:
         names = dict(names)
         self._common_words.update(names.pop(_COMMON_WORDS, "").split())
         if self._places:
@@ -122,7 +122,7 @@ def with_moving_actions_named(tables: Sequence[Table]) -> list[Table]:
     return list(tables)
 
 
-def _pairs(places: Column, names: Column) -> set[tuple[Any, Any]]:
+def _pairs(places: Column, names: Column) -> set[tuple[object, object]]:
     (place_codes, place_cells), (name_codes, name_cells) = places.distinct, names.distinct
     codes = np.unique(np.column_stack([place_codes, name_codes]), axis=0)
     return {(place_cells[place], name_cells[name]) for place, name in codes}

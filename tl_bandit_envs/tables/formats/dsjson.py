@@ -72,7 +72,7 @@ class VowpalEvents:
         return table.only(kept)
 
 
-def _chosen(record: dict[str, Any], offered: Any) -> dict[str, str]:
+def _chosen(record: dict[str, Any], offered: object) -> dict[str, str]:
     number = record.get(ACTION)
     place = record.get("_labelIndex", number - 1 if isinstance(number, int) else None)
     if not (isinstance(offered, list) and isinstance(place, int) and 0 <= place < len(offered)):

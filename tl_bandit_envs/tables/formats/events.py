@@ -64,7 +64,7 @@ class _Fields:
     def __init__(self, name: str, request: Request) -> None:
         self._name, self._request, self._wanted = name, request, set(map(loose, request.wanted))
         self._is_kept: dict[str, bool] = {}
-        self.kept: dict[str, dict[int, Any]] = {}  # by field, and then by line
+        self.kept: dict[str, dict[int, object]] = {}  # by field, and then by line
         self.features: set[str] = set()
 
     def add(self, event: Event) -> None:
@@ -93,12 +93,12 @@ class _Fields:
     def is_sparse(self, column: str) -> bool:
         return bool(self.features) and column in self._request.sparse
 
-    def series(self, path: str, lines: list[int], kind: Any) -> pd.Series:
+    def series(self, path: str, lines: list[int], kind: object) -> pd.Series:
         values, absent = self.kept[path], None
         if path in self.features and not any(isinstance(value, str) for value in values.values()):
             absent = False if all(isinstance(value, bool | None) for value in values.values()) else 0.0
         return _series(values, lines, absent, kind)
 
 
-def _series(by_line: Mapping[int, Any], lines: list[int], absent: Any, kind: Any) -> pd.Series:
+def _series(by_line: Mapping[int, object], lines: list[int], absent: object, kind: object) -> pd.Series:
     return pd.Series([by_line.get(line, absent) for line in lines], lines, kind)

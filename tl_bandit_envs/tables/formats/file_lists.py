@@ -6,7 +6,6 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from tl_bandit_envs import checks
 from tl_bandit_envs.tables.formats.actions import with_moving_actions_named
@@ -16,7 +15,7 @@ from tl_bandit_envs.tables.table import Table
 _SUFFIXES = re.compile(r"(?<=.)(\.[a-z][a-z0-9]*)??(\.tar)?(\.(gz|bz2|xz|zip))?$", re.I)
 
 
-def listed_files(data: Any) -> list[Path] | None:
+def listed_files(data: object) -> list[Path] | None:
     """None for anything but a list of paths."""
     if isinstance(data, Mapping) and any(hasattr(each, "columns") for each in data.values()):
         raise TypeError("a dict must hold columns. Join DataFrames into one, and name their column in site=")
@@ -49,7 +48,7 @@ def read_files(paths: Sequence[Path], read: Callable[[Path], Table]) -> JoinedTa
 
 
 def _refuse_repeats(paths: Sequence[Path]) -> None:
-    seen: dict[Any, Path] = {}
+    seen: dict[object, Path] = {}
     for path in paths:
         status = path.stat()
         # Some network drives number every file 0.

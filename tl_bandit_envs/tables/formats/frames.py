@@ -1,13 +1,16 @@
 """Rows that are already in memory: a DataFrame, a dict, or a list."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from tl_bandit_envs import checks
 from tl_bandit_envs.tables.formats.header import Request, field_called, loose, positions
 from tl_bandit_envs.tables.table import Column, Table
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 
 def from_frame(name: str, frame: pd.DataFrame, request: Request, unit: str = "row") -> Table:
@@ -24,7 +27,7 @@ def from_frame(name: str, frame: pd.DataFrame, request: Request, unit: str = "ro
     return Table(name, columns, frame.index, unit, decimal=request.decimal, headers=headers, verbatim=verbatim)
 
 
-def _nested_fields(name: str, frame: pd.DataFrame, header: list[Any], request: Request) -> dict[str, pd.Series]:
+def _nested_fields(name: str, frame: pd.DataFrame, header: list[object], request: Request) -> dict[str, pd.Series]:
     """The wanted columns that are fields inside another, whose cells are dicts."""
     known = set(map(loose, header))
     if not (absent := [column for column in request.wanted if loose(column) not in known]):
@@ -64,7 +67,7 @@ def as_frame(rows: Any, columns: Sequence[str]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=list(columns))
 
 
-def from_arrow(table: Any, **options: Any) -> pd.DataFrame:
+def from_arrow(table: "pa.Table", **options: Any) -> pd.DataFrame:
     """Long whole numbers stay whole beside an empty cell."""
     whole = {"int64": pd.Int64Dtype(), "uint64": pd.UInt64Dtype()}
     gappy = {str(column.type) for column in table.columns if column.null_count} & whole.keys()
@@ -75,7 +78,7 @@ def _from_polars(column: Any) -> Any:
     return pd.array(column.to_list()) if column.dtype.is_integer() and column.null_count() else column.to_numpy()
 
 
-def _named(row: Any) -> Any:
+def _named(row: Any) -> object:
     """A row that knows its columns' names, as a dict."""
     if hasattr(row, "_asdict"):
         return row._asdict()

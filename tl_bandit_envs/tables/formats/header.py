@@ -35,7 +35,7 @@ class Request(NamedTuple):
 
 
 @functools.lru_cache(maxsize=2 * MAX_COLUMNS, typed=True)
-def loose(name: Any) -> str:
+def loose(name: object) -> str:
     return re.sub(r"[\s_-]+", " ", cells.tidy(name).casefold()).strip(" \"'#")
 
 

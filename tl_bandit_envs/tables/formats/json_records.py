@@ -29,7 +29,7 @@ def read_json(source: Source, request: Request) -> Table:
     return vowpal.as_learnt(from_events(source.name, events(), request, dsjson.ACTION, dsjson.COST), request)
 
 
-def _records(source: Source, request: Request) -> Iterable[tuple[int, Any]]:
+def _records(source: Source, request: Request) -> Iterable[tuple[int, object]]:
     pieces, start = Decoder(source.name, request.encoding, ", or pass encoding=").text(source.pieces()), b""
     for piece in pieces:
         start += piece
@@ -40,7 +40,7 @@ def _records(source: Source, request: Request) -> Iterable[tuple[int, Any]]:
     return enumerate(_rows_of(_parsed(start + b"".join(pieces), source.name, 1)), start=1)
 
 
-def _parsed(text: str | bytes, name: str, line: int) -> Any:
+def _parsed(text: str | bytes, name: str, line: int) -> object:
     try:
         return json.loads(text)
     except (ValueError, RecursionError) as error:
@@ -50,7 +50,7 @@ def _parsed(text: str | bytes, name: str, line: int) -> Any:
         raise ValueError(f"line {line} of {name} is not valid JSON: {getattr(error, 'msg', error)}") from None
 
 
-def _rows_of(whole: Any) -> list[Any]:
+def _rows_of(whole: object) -> list[object]:
     """From a list of objects, an object that wraps one, or a table by columns."""
     if not isinstance(whole, dict):
         return whole if isinstance(whole, list) else [whole]

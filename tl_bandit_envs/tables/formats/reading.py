@@ -4,9 +4,9 @@ import os
 import re
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from tl_bandit_envs import checks
+from tl_bandit_envs.tables import TableLike
 from tl_bandit_envs.tables.formats import json_records, vowpal
 from tl_bandit_envs.tables.formats.actions import with_moving_actions_named
 from tl_bandit_envs.tables.formats.delimited import read_delimited
@@ -30,7 +30,7 @@ _NOT_READ = {
 }
 
 
-def read_table(data: Any, request: Request) -> Table:
+def read_table(data: TableLike, request: Request) -> Table:
     if request.decimal is not None:
         checks.choice("decimal", request.decimal, (".", ","))
     if request.dayfirst is None:
@@ -38,7 +38,7 @@ def read_table(data: Any, request: Request) -> Table:
     return replace(_read(data, request), dayfirst=checks.flag("dayfirst", request.dayfirst))
 
 
-def _read(data: Any, request: Request) -> Table:
+def _read(data: TableLike, request: Request) -> Table:
     if not isinstance(data, str | os.PathLike):
         return from_frame("the table", as_frame(data, request.columns or request.wanted), request)
     source = Source(Path(data).expanduser())

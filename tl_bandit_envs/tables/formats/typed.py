@@ -6,7 +6,7 @@ import re
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -18,6 +18,9 @@ from tl_bandit_envs.tables.formats.frames import from_arrow, from_frame
 from tl_bandit_envs.tables.formats.header import Request, check_width, loose, positions
 from tl_bandit_envs.tables.formats.unpacking import Source
 from tl_bandit_envs.tables.table import Table
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 Reader = Callable[[Source, Request], Any]  # gives a DataFrame or an Arrow table
 _NO_ANSWER = re.compile(r"refus|declin|know|missing|answer|applicable|respon|skip|not (asked|stated)|^dk$", re.I)
@@ -41,7 +44,7 @@ def _arrow(kind: str) -> Reader:
     return read
 
 
-def _folder(source: Source, request: Request) -> Any:
+def _folder(source: Source, request: Request) -> object:
     """One table, split by the columns that its subfolders name. Its parts may differ in their columns."""
     datasets, arrow = require("pyarrow.dataset", "tables"), require("pyarrow", "tables")
     parts, others = parquet_files(source.path)
@@ -66,7 +69,7 @@ def _folder(source: Source, request: Request) -> Any:
     return arrow.concat_tables(tables.values(), promote_options="permissive")
 
 
-def _needed(schema: Any, request: Request, name: str) -> list[str] | None:
+def _needed(schema: "pa.Schema", request: Request, name: str) -> list[str] | None:
     """Only the wanted columns are read, and any struct that may hold one. None is all."""
     check_width(len(schema.names), name)
     if request.verbatim:
@@ -108,7 +111,7 @@ def _numbers_for_labels(shown: pd.Series, codes: pd.Series) -> pd.Series:
     """A label whose code lies far from the other numbers stays, since the code may mean anything."""
     labelled = shown.map(lambda cell: isinstance(cell, str))
     low, high = codes[~labelled].min(), codes[~labelled].max()
-    meant: dict[Any, Any] = {}
+    meant: dict[object, object] = {}
     for label, code in set(zip(shown[labelled], codes[labelled], strict=True)):
         if _NO_ANSWER.search(label) or label.casefold() in cells.MISSING_NUMBER:
             meant[label] = None
@@ -117,7 +120,7 @@ def _numbers_for_labels(shown: pd.Series, codes: pd.Series) -> pd.Series:
     return shown.map(lambda cell: meant.get(cell, cell)).infer_objects()
 
 
-def _sas(kind: Any) -> Reader:
+def _sas(kind: object) -> Reader:
     def read(source: Source, request: Request) -> pd.DataFrame:
         frame: Any = pd.read_sas(_content(source), format=kind)
         numbers = frame.select_dtypes("float")
@@ -164,7 +167,7 @@ def read_typed(source: Source, start: bytes, request: Request) -> Table | None:
     return table
 
 
-def _without_views(table: Any) -> Any:
+def _without_views(table: "pa.Table") -> Any:
     """Arrow cannot pick some rows of a column of views."""
     plain = {"string_view": "large_string", "binary_view": "large_binary"}
     for place, field in enumerate(table.schema):

@@ -26,7 +26,7 @@ def cells_as_written(text: str, name: str, delimiter: str, header: list[str], fi
             rows[line] = [*row, *[""] * (width - len(row))][:width]
         line = first_line + reader.line_num
     if short:
-        found = f"{name} has {len(short):,} row{'s' * (len(short) > 1)} with fewer cells than the header"
+        found = f"{name} has {len(short):,} row{'s' if len(short) > 1 else ''} with fewer cells than the header"
         warnings.warn(f"{found}, first at line {short[0]}. The last cells are taken to be empty", stacklevel=2)
     frame = pd.DataFrame(list(rows.values()), list(rows), header, dtype=object)
     frame.attrs["untyped"] = True  # the file did not say which cells are numbers

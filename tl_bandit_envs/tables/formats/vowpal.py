@@ -30,7 +30,7 @@ def read_vowpal_wabbit(source: Source, request: Request) -> Table:
     return from_events(source.name, events, request, "action", "cost")
 
 
-def add_feature(features: dict[str, Any], path: str, value: Any) -> None:
+def add_feature(features: dict[str, Any], path: str, value: object) -> None:
     """Numbers of one name add up. Categories of one name make one category, whatever their order."""
     earlier = features.get(path)
     if isinstance(value, str) and isinstance(earlier, str):

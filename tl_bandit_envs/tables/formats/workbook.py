@@ -87,8 +87,8 @@ def _merged_above(merged: list[_Range], column: int, n_rows: int) -> list[int]:
     return [row + 1 for top, bottom in spans for row in range(top + 1, min(bottom + 1, n_rows))]
 
 
-def _verbatim(grid: list[list[Any]], place: int, header: list[Any]) -> pd.DataFrame:
-    def as_shown(cell: Any) -> Any:
+def _verbatim(grid: list[list[object]], place: int, header: list[object]) -> pd.DataFrame:
+    def as_shown(cell: object) -> object:
         if isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**53:
             return int(cell)  # a workbook holds every number as a float
         return None if cell == "" else cell
@@ -99,7 +99,7 @@ def _verbatim(grid: list[list[Any]], place: int, header: list[Any]) -> pd.DataFr
     return frame.loc[:, frame.notna().any().to_numpy() | (frame.columns != "")]
 
 
-def _grid(sheet: Any, merged: list[_Range]) -> list[list[Any]]:
+def _grid(sheet: Any, merged: list[_Range]) -> list[list[object]]:
     """A merged cell gives its value to all that it spans. One that spans a whole row is a title or a remark."""
     grid = sheet.to_python(skip_empty_area=False)
     for (top, left), (bottom, right) in merged:

@@ -73,7 +73,7 @@ def _would_run(cell: str) -> bool:
     return risky and not _PLAIN_NUMBER.fullmatch(cell)
 
 
-def _cells(column: "pd.Series") -> list[Any]:
+def _cells(column: "pd.Series") -> list[object]:
     """Plain values, and None where there is none."""
     cells = column.tolist()
     if getattr(column.dtype, "numpy_dtype", column.dtype) == np.float32:  # 0.1, and not 0.10000000149
@@ -83,7 +83,7 @@ def _cells(column: "pd.Series") -> list[Any]:
     return cells
 
 
-def _text(cell: Any) -> str:
+def _text(cell: object) -> str:
     if cell is None:
         return ""
     if isinstance(cell, bytes):
@@ -120,7 +120,7 @@ def _workbook(table: "pd.DataFrame") -> bytes:
     return content.getvalue()
 
 
-def _numbers_if_all_are(cells: list[Any]) -> list[Any]:
+def _numbers_if_all_are(cells: list[Any]) -> list[object]:
     """A CSV file has only text. A column of it becomes numbers only if a spreadsheet would show each just so."""
     try:
         if all(cell in (None, "") or (type(cell) is str and _is_shown_as(float(cell), cell)) for cell in cells):
@@ -130,7 +130,7 @@ def _numbers_if_all_are(cells: list[Any]) -> list[Any]:
     return cells
 
 
-def _may_be_grouped(cells: list[Any]) -> bool:
+def _may_be_grouped(cells: list[object]) -> bool:
     pointed = [cell for cell in cells if type(cell) is str and "." in cell]
     return bool(pointed) and all(map(_GROUPED.fullmatch, pointed))
 

@@ -1,7 +1,5 @@
 """The steps of successive elimination. Those that take `dim` also serve for ABSE's first bin."""
 
-from typing import Any
-
 import numpy as np
 
 from tl_bandit_lab.course.checks.scripted_problems import HUGE, Bench, Fault, deviation, pulls_until, require
@@ -10,7 +8,7 @@ _LOUD = 50.0  # with this much noise, no arm is dropped and no bin splits for lo
 _SHORT = 2_000  # the horizon at which the radius is measured
 
 
-def _one_place(rounds: int, dim: int | None) -> list[Any]:
+def _one_place(rounds: int, dim: int | None) -> list[object]:
     return [0 if dim is None else [0.3] * dim] * rounds
 
 

@@ -29,7 +29,7 @@ class Fault(Exception):
         self.seen, self.advice = seen, advice
 
 
-def require(holds: Any, seen: str, advice: str) -> None:
+def require(holds: object, seen: str, advice: str) -> None:
     if not holds:
         raise Fault(seen, advice)
 

@@ -2,7 +2,6 @@
 
 import itertools
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -93,7 +92,7 @@ class OneOf:
         test = " OR ".join(tests)
         return f"({test}) IS NOT TRUE" if negated else f"({test})"
 
-    def _named(self) -> tuple[bool, list[list[Any]]]:
+    def _named(self) -> tuple[bool, list[list[object]]]:
         """Whether the condition is said by the levels that it leaves out, and those that are named."""
         negated = self.column.has_unseen and bool(self.kept[-1])
         return negated, [cells for cells, kept in zip(self.column.levels, self.kept, strict=True) if kept != negated]
@@ -132,7 +131,7 @@ def _roundest(marks: np.ndarray, whole: bool) -> float:
     return near
 
 
-def literal(value: Any) -> str:
+def literal(value: object) -> str:
     if isinstance(value, bool):
         return "TRUE" if value else "FALSE"
     if isinstance(value, int | float):

@@ -25,7 +25,7 @@ _BY_THE_AGENT = 0.75  # its standard errors, for each person who leaves the best
 _BY_THE_LOG = 1.5  # a z-score on the rows that the rules were made from
 
 
-def explain(log: Any, max_rules: int = 8, seed: int = 0, *, costs: Mapping[Any, float] | None = None) -> Rules:
+def explain(log: object, max_rules: int = 8, seed: int = 0, *, costs: Mapping[Any, float] | None = None) -> Rules:
     """Say who should get which arm, as a few rules in the log's own columns, units and names.
 
     AutoTransfer learns from two thirds of the log, and the rules are fitted to its estimates. All the figures come from

@@ -3,12 +3,12 @@
 import os
 import textwrap
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from tl_bandit_envs import Task
-from tl_bandit_envs.tables import LaterTable
+from tl_bandit_envs.tables import LaterTable, TableLike
 from tl_bandit_lab.offpolicy.evaluation import Evaluation
 from tl_bandit_lab.offpolicy.rules.rule_list import RuleList
 from tl_bandit_lab.output.text import aligned, printable
@@ -54,7 +54,7 @@ class Rules:
     def __getitem__(self, number: int) -> Rule:
         return self.rules[number]
 
-    def choose(self, rows: Any) -> np.ndarray:
+    def choose(self, rows: TableLike) -> np.ndarray:
         """The arm's name for each raw row. A missing cell counts as in the log, or else as the usual value."""
         assert self._task.encoder is not None
         values = LaterTable.read(self._task.encoder, rows).values()

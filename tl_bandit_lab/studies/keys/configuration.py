@@ -13,7 +13,7 @@ from tl_bandit_lab.studies.keys import fingerprints
 from tl_bandit_lab.studies.keys.released import Release
 
 
-def plain(value: Any, release: Release | None = None) -> Any:
+def plain(value: object, release: Release | None = None) -> Any:
     """The value as JSON-plain data. Code and tables become a name and a fingerprint."""
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()

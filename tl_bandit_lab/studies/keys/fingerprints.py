@@ -34,7 +34,7 @@ class _Imported(NamedTuple):
     thing: Any
 
 
-def fingerprint(thing: Any, release: Release | None = None) -> str:
+def fingerprint(thing: object, release: Release | None = None) -> str:
     """A hash that changes when the thing's code does, or the user's code and data that it refers to.
 
     Where our own files lie does not count, except as spelt by an earlier `release`.
@@ -42,12 +42,12 @@ def fingerprint(thing: Any, release: Release | None = None) -> str:
     return hashlib.sha256("\0".join(_describe(thing, {}, release, deep=True)).encode(errors="replace")).hexdigest()[:16]
 
 
-def mentions(thing: Any) -> set[str]:
+def mentions(thing: object) -> set[str]:
     """The names and the text in the thing, and in the user's code that it refers to."""
     return {part[1:-1] for part in _describe(thing, {}) if part.startswith("'")}
 
 
-def reached(thing: Any) -> list[Any]:
+def reached(thing: object) -> list[Any]:
     """The objects in the thing, and in the user's code that it refers to."""
     seen: _Seen = {}
     for _ in _describe(thing, seen):
@@ -55,14 +55,14 @@ def reached(thing: Any) -> list[Any]:
     return [each for _, each in seen.values()]
 
 
-def texts(thing: Any) -> set[str]:
+def texts(thing: object) -> set[str]:
     """The strings and paths in the thing, and in the user's code that it refers to."""
     parts = (part for each in reached(thing) for part in _parts(each, None, deep=False))
     return {str(part) for part in parts if isinstance(part, str | os.PathLike)}
 
 
 def _describe(
-    thing: Any, seen: _Seen, release: Release | None = None, deep: bool = False, depth: int = 0
+    thing: object, seen: _Seen, release: Release | None = None, deep: bool = False, depth: int = 0
 ) -> Iterator[str]:
     """With `deep`, what a library's objects hold counts too."""
     if type(thing) is _Imported:
@@ -82,7 +82,7 @@ def _describe(
         yield f"#{seen[id(thing)][0]}"  # which of those that were met it is
 
 
-def _is_commonplace(thing: Any, seen: _Seen) -> bool:
+def _is_commonplace(thing: object, seen: _Seen) -> bool:
     """What nearly all code refers to twice."""
     if isinstance(thing, type):
         first_class = next(each for _, each in seen.values() if isinstance(each, type))
@@ -92,7 +92,7 @@ def _is_commonplace(thing: Any, seen: _Seen) -> bool:
     return isinstance(thing, types.ModuleType)
 
 
-def _parts(thing: Any, release: Release | None, deep: bool) -> list[Any]:
+def _parts(thing: object, release: Release | None, deep: bool) -> list[object]:
     """What determines the thing's behaviour. The code of installed libraries counts by name alone."""
     if isinstance(thing, dict):
         return [part for item in thing.items() for part in item] + _beside_items(thing)
@@ -127,7 +127,7 @@ def _parts(thing: Any, release: Release | None, deep: bool) -> list[Any]:
     return [type(thing), _contents(thing) if deep else None]
 
 
-def _name_of(thing: Any, release: Release | None) -> list[Any]:
+def _name_of(thing: Any, release: Release | None) -> list[object]:
     module, name = home(thing), thing.__name__
     if not is_ours(module):
         return [module, name]
@@ -136,13 +136,13 @@ def _name_of(thing: Any, release: Release | None) -> list[Any]:
     return [module.partition(".")[0], name.rpartition(".")[2]]
 
 
-def _is_users_object(thing: Any) -> bool:
+def _is_users_object(thing: object) -> bool:
     return is_users(home(type(thing))) and hasattr(thing, "__dict__")
 
 
-def _beside_items(container: Any) -> list[Any]:
+def _beside_items(container: object) -> list[object]:
     """The user's code and data that a container has besides its items."""
-    parts: list[Any] = []
+    parts: list[object] = []
     if isinstance(container, collections.defaultdict) and is_users_function(container.default_factory):
         parts.append(container.default_factory)
     if _is_users_object(container):
@@ -152,16 +152,16 @@ def _beside_items(container: Any) -> list[Any]:
     return parts
 
 
-def _decorated(thing: Any) -> list[Any]:
+def _decorated(thing: object) -> list[object]:
     """The user's functions inside a function that a library made."""
     return list(filter(is_users_function, _enclosed(thing))) if isinstance(thing, types.FunctionType) else []
 
 
-def _enclosed(function: types.FunctionType) -> list[Any]:
+def _enclosed(function: types.FunctionType) -> list[object]:
     return [cell.cell_contents for cell in function.__closure__ or () if cell != types.CellType()]
 
 
-def _contents(thing: Any) -> Any:
+def _contents(thing: object) -> object:
     """What an object holds, as pickle would find it."""
     module = home(type(thing))
     package = module.partition(".")[0]
@@ -191,12 +191,12 @@ def _contents(thing: Any) -> Any:
     return [list(part) if isinstance(part, Iterator) else part for part in reduced[1:]]
 
 
-def _unique(thing: Any) -> str:
+def _unique(thing: object) -> str:
     """What cannot be read is never taken for anything else, at the price of running its trials again."""
     return f"{_THIS_PROCESS}:{id(thing)}"
 
 
-def _users_parts(thing: Any, release: Release | None) -> list[Any]:
+def _users_parts(thing: object, release: Release | None) -> list[object]:
     if isinstance(thing, types.ModuleType):
         return [{name: value for name, value in vars(thing).items() if not name.startswith("__")}]
     if isinstance(thing, type):
@@ -211,7 +211,7 @@ def _users_parts(thing: Any, release: Release | None) -> list[Any]:
     return [thing.__code__, thing.__defaults__, thing.__kwdefaults__, used, _enclosed(thing), *attributes]
 
 
-def _as_used(name: str, thing: Any) -> Any:
+def _as_used(name: str, thing: object) -> object:
     library = home(type(thing))
     if library == "builtins" or is_users(library) or hasattr(thing, "__wrapped__"):
         return thing

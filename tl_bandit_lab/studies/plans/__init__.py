@@ -1,1 +1,1 @@
-"""What to run: envs, agents, the plan that joins them, and users' code."""
+"""What to run: agent specs, settings, and the plan that joins them."""

@@ -11,6 +11,7 @@ from typing import Any
 import gymnasium as gym
 
 import agents
+from agents.protocols import Policy
 from agents.registry import AGENTS, agent_class
 from tl_bandit_envs import BanditEnv, Task, checks
 from tl_bandit_lab.studies.keys import fingerprints
@@ -98,8 +99,8 @@ class AgentSpec:
         by_id = direct | (named if "make" in named else set())
         return [each for each, place in AGENTS.items() if each in by_id or place.rpartition(":")[2] in named]
 
-    def build(self, env: Any, seed: int | None, task: Task | None = None) -> Any:
-        """For a wrapped env, give the task as its wrappers show it."""
+    def build(self, env: gym.Env, seed: int | None, task: Task) -> Policy:
+        """`task` is the env's, as its wrappers show it."""
         if self.maker == ORACLE:
             if not isinstance(env, BanditEnv):
                 raise ValueError(NO_WRAPPED_ORACLE)
@@ -108,9 +109,9 @@ class AgentSpec:
             return self.maker.fitted_to(env)
         if self._files:
             forget_if_edited(self._late_import_hashes)
-        return self.build_for(task or env.task, seed)
+        return self.build_for(task, seed)
 
-    def caveats(self, env: gym.Env[Any, Any]) -> list[str]:
+    def caveats(self, env: gym.Env) -> list[str]:
         """Reasons to think that a trained model is shown something else than it was trained on."""
         if not isinstance(self.maker, TrainedModel):
             return []
@@ -124,7 +125,7 @@ class AgentSpec:
     def gets_log(self) -> bool:
         return self.keywords.get("use_source", True) and not isinstance(self.maker, Trained)
 
-    def build_for(self, task: Task, seed: int | None) -> Any:
+    def build_for(self, task: Task, seed: int | None) -> Policy:
         if isinstance(self.maker, str):
             return agents.make(self.maker, task, seed=seed, **self.keywords)
         task, keywords = self._arguments(task, seed)
@@ -201,7 +202,7 @@ def default_keywords(cls: type[agents.Agent]) -> dict[str, Any]:
     return {p.name: p.default for p in parameters if p.default is not p.empty and p.name not in ("seed", "use_source")}
 
 
-def agent_spec(agent: Any, folder: Path | None = None) -> AgentSpec:
+def agent_spec(agent: object, folder: Path | None = None) -> AgentSpec:
     """From an id, "file.py:Class", a class, a factory, or a dict of "id", an optional "name", and keywords."""
     if isinstance(agent, AgentSpec):
         return agent
@@ -224,14 +225,14 @@ def agent_spec(agent: Any, folder: Path | None = None) -> AgentSpec:
     return AgentSpec(_default_name(maker, keywords) if name is None else str(name), maker, keywords)
 
 
-def _default_name(maker: Any, keywords: dict[str, Any]) -> str:
+def _default_name(maker: object, keywords: dict[str, Any]) -> str:
     name = maker if isinstance(maker, str) else getattr(getattr(maker, "func", maker), "__name__", type(maker).__name__)
     keywords = {**getattr(maker, "keywords", {}), **keywords}
     details = ["no source" if item == ("use_source", False) else "{}={}".format(*item) for item in keywords.items()]
     return f"{name} ({', '.join(details)})" if details else name
 
 
-def agent_specs(listed: Iterable[Any], folder: Path | None = None) -> list[AgentSpec]:
+def agent_specs(listed: Iterable[object], folder: Path | None = None) -> list[AgentSpec]:
     named: dict[str, AgentSpec] = {}
     for agent in listed:
         found = agent_spec(agent, folder)

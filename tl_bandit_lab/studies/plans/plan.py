@@ -76,7 +76,7 @@ class Cell:
             bare = self.setting.make_env(problem_seed=0)
         env = self.setting.wrap(bare)
         for model in models:
-            model.build(env, seed=0)
+            model.build(env, 0, bare.task)
         caveats = [caveat for model in models for caveat in model.caveats(env)]
         task, followed = wrapped_task(env)
         misled = left_behind(probe(env), followed)

@@ -88,7 +88,7 @@ class Setting:
             self.problem, **{"problem_seed": problem_seed, **self.keywords}
         )
 
-    def wrap(self, env: gym.Env[Any, Any]) -> gym.Env[Any, Any]:
+    def wrap(self, env: gym.Env) -> gym.Env:
         for wrapper in self.wrappers:
             inner, env = env, wrapper(env)
             if not (isinstance(env, gym.Env) and env.unwrapped is inner.unwrapped):
@@ -109,7 +109,7 @@ def env_ids() -> list[str]:
     return [name for name, spec in gym.registry.items() if str(spec.entry_point).startswith("tl_bandit_envs.")]
 
 
-def setting(env: Any, keywords: dict[str, Any], folder: Path | None = None) -> Setting:
+def setting(env: object, keywords: dict[str, Any], folder: Path | None = None) -> Setting:
     """From a Gymnasium id, "module:Id-v0", a Problem subclass, or its "file.py:Class" or "module:Class"."""
     if isinstance(env, str) and ":" in env:
         module, _, name = env.rpartition(":")

@@ -6,6 +6,8 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import gymnasium as gym
+
 from tl_bandit_envs import checks
 from tl_bandit_lab.studies.keys.configuration import plain
 from tl_bandit_lab.studies.plans.agent_specs import AgentSpec, agent_specs
@@ -16,7 +18,7 @@ MAX_POINTS = 10_000
 _ENV_KEYS = ("id", "name", "agents", "sweep", "axis", "show_rate")
 
 
-def study_panels(envs: Any, agents: Any, folder: Path) -> list[Panel]:
+def study_panels(envs: Any, agents: object, folder: Path) -> list[Panel]:
     everywhere = swept_specs(agents, folder)
     panels = [panel for env in _listed(envs) for panel in _panels(env, everywhere, folder)]
     if not panels:
@@ -25,7 +27,7 @@ def study_panels(envs: Any, agents: Any, folder: Path) -> list[Panel]:
     return panels
 
 
-def swept_specs(agents: Any, folder: Path | None = None) -> list[AgentSpec]:
+def swept_specs(agents: object, folder: Path | None = None) -> list[AgentSpec]:
     if isinstance(agents, Mapping) and "id" not in agents:
         agents = with_names(agents)
     return agent_specs([each for agent in _listed(agents) for each in _swept_agents(agent)], folder)
@@ -37,7 +39,7 @@ def with_names(by_name: Mapping[Any, Any]) -> list[dict[str, Any]]:
     return [{**table, "name": str(name)} for name, table in tables.items()]
 
 
-def _panels(env: Any, everywhere: list[AgentSpec], folder: Path) -> Iterator[Panel]:
+def _panels(env: gym.Env, everywhere: list[AgentSpec], folder: Path) -> Iterator[Panel]:
     given = dict(env) if isinstance(env, Mapping) else {"id": env}
     keywords = {key: value for key, value in given.items() if key not in _ENV_KEYS}
     base = setting(given.get("id", DEFAULT_ENV), {}, folder)
@@ -54,7 +56,7 @@ def _panels(env: Any, everywhere: list[AgentSpec], folder: Path) -> Iterator[Pan
         yield Panel(name, cells, swept, show_rate=bool(given.get("show_rate")))
 
 
-def _listed(things: Any) -> list[Any]:
+def _listed(things: object) -> list[Any]:
     return [things] if isinstance(things, str | Mapping) or not hasattr(things, "__iter__") else list(things)
 
 
@@ -70,7 +72,7 @@ def _refuse_repeats(what: str, names: list[str]) -> None:
         seen.add(name)
 
 
-def _points(sweep: Any, fixed: Mapping[str, Any]) -> list[dict[str, Any]]:
+def _points(sweep: object, fixed: Mapping[str, Any]) -> list[dict[str, Any]]:
     """Every combination of a table of lists, the first key moving fastest; or a list of tables, as it is."""
     if isinstance(sweep, Mapping):
         for key, values in sweep.items():
@@ -97,7 +99,7 @@ def _lines(sweep: Any, fixed: Mapping[str, Any]) -> Iterator[tuple[dict[str, Any
         yield {key: points[start][key] for key in others}, points[start : start + length]
 
 
-def _axis(points: list[dict[str, Any]], axis: Any) -> tuple[str | None, list[Any]]:
+def _axis(points: list[dict[str, Any]], axis: object) -> tuple[str | None, list[object]]:
     if not points[0]:
         return None, [None]
     if axis is None:
@@ -113,7 +115,7 @@ def _axis(points: list[dict[str, Any]], axis: Any) -> tuple[str | None, list[Any
     return label, values
 
 
-def _swept_agents(agent: Any) -> Iterator[Any]:
+def _swept_agents(agent: object) -> Iterator[object]:
     if not (isinstance(agent, Mapping) and "sweep" in agent):
         yield agent
         return

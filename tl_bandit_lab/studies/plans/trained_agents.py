@@ -65,7 +65,7 @@ def arm_places(own: Task, task: Task) -> np.ndarray:
     return np.where(np.arange(own.n_arms) < task.n_arms, np.arange(own.n_arms), -1)
 
 
-def is_model(thing: Any) -> bool:
+def is_model(thing: object) -> bool:
     """Whether it is a model or a policy of Stable-Baselines3."""
     return (
         not isinstance(thing, type)
@@ -75,11 +75,11 @@ def is_model(thing: Any) -> bool:
     )
 
 
-def is_trained(thing: Any) -> bool:
+def is_trained(thing: object) -> bool:
     return isinstance(thing, Trained) or _learns(thing) or is_model(thing)
 
 
-def _learns(thing: Any) -> bool:
+def _learns(thing: object) -> bool:
     return all(callable(getattr(type(thing), verb, None)) for verb in ("act", "update"))
 
 
@@ -115,7 +115,7 @@ class Trained:
         return copy
 
 
-def _sizes(task: Task) -> tuple[Any, ...]:
+def _sizes(task: Task) -> tuple[object, ...]:
     return task.n_arms, task.context_shape, task.n_states
 
 

@@ -2,7 +2,7 @@
 
 import copy
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import cloudpickle
 import gymnasium as gym
@@ -15,6 +15,9 @@ from agents.protocols import Context
 from tl_bandit_envs import Task
 from tl_bandit_lab.studies.plans.trained_agents import Fixed, Trained
 
+if TYPE_CHECKING:
+    from stable_baselines3.common.base_class import BaseAlgorithm
+
 _PASS_WRAPPERS = "Wrap the env as in training (`compare` takes wrappers=), or pass a function of the context"
 
 
@@ -22,7 +25,7 @@ _PASS_WRAPPERS = "Wrap the env as in training (`compare` takes wrappers=), or pa
 class TrainedModel(Trained):
     """`pickled` holds the policy and its ModelView, and `sizes` are those of the env under its wrappers."""
 
-    space: Any = None  # of the observations that it expects, if it does not make them itself from contexts
+    space: object = None  # of the observations that it expects, if it does not make them itself from contexts
     hidden: tuple[tuple[str, str], ...] = ()  # its env's wrappers that cannot be repeated: the class, and what it did
     unwatched: str = ""  # a clause about those that could not even be watched
     lost_normaliser: bool = False
@@ -53,10 +56,10 @@ class TrainedModel(Trained):
             raise self._misfit((task.n_arms, task.context_shape, task.n_states))
         return self._policy(())
 
-    def _misfit(self, offered: tuple[Any, ...]) -> ValueError:
+    def _misfit(self, offered: tuple[object, ...]) -> ValueError:
         return ValueError(f"the model was trained for (arms, context shape, states) = {self.sizes}, and not {offered}")
 
-    def fitted_to(self, env: gym.Env[Any, Any]) -> Fixed:
+    def fitted_to(self, env: gym.Env) -> Fixed:
         """A wrapper that the env has too is not applied twice."""
         spaces = ((each.action_space, each.observation_space) for each in (env, env.unwrapped))
         offered = [(getattr(arms, "n", None), seen.shape, getattr(seen, "n", None)) for arms, seen in spaces]
@@ -74,7 +77,7 @@ class TrainedModel(Trained):
 
         return Fixed(choose)
 
-    def caveats(self, env: gym.Env[Any, Any]) -> list[str]:
+    def caveats(self, env: gym.Env) -> list[str]:
         found, own = [], wrappers_of(env)
         lacking = [clause for kind, clause in self.hidden if kind not in [type(each).__name__ for each in own]]
         if self.unwatched and not any(isinstance(each, gym.ObservationWrapper | gym.ActionWrapper) for each in own):
@@ -98,17 +101,17 @@ def _on_one_scale(expected: Any, given: Any) -> bool:
     return same_bounds or (is_unscaled(expected) and is_unscaled(given))
 
 
-def _without_envs(kept: tuple[Any, ModelView], env: Any) -> bytes:
+def _without_envs(kept: tuple[object, ModelView], env: Any) -> bytes:
     """The wrappers point at the env, whose log is large and whose Monitor may hold a file."""
     stand_ins = {}
     for wrapper in wrappers_of(env):
-        stand_ins[id(wrapper.env)] = stand_in = gym.Env[Any, Any]()
+        stand_ins[id(wrapper.env)] = stand_in = gym.Env()
         stand_in.observation_space, stand_in.action_space = wrapper.env.observation_space, wrapper.env.action_space
     policy, view = kept
     return cloudpickle.dumps((policy, replace(view, wrappers=copy.deepcopy(view.wrappers, stand_ins))))
 
 
-def _had_normaliser(model: Any) -> bool:
+def _had_normaliser(model: "BaseAlgorithm") -> bool:
     """A saved model keeps its last observation. Only under VecNormalize does PPO or A2C also keep the original."""
     if hasattr(model, "rollout_buffer"):
         return getattr(model, "_last_original_obs", None) is not None

@@ -37,7 +37,7 @@ def draw_panels(panels: list[list[Series]], width: float | str | None = None, sh
         return _draw_grid(panels, columns, (inches / columns, float(np.clip(0.7 * inches / columns, 1.7, 3))), sharey)
 
 
-def draw_into(ax: Any, panels: list[list[Series]], sharey: bool) -> Figure:
+def draw_into(ax: object, panels: list[list[Series]], sharey: bool) -> Figure:
     """In the user's own axes. The legend goes inside the first, since the rest of the figure is theirs."""
     given = list(np.ravel(np.array(ax, object)))
     if not all(isinstance(axes, Axes) for axes in given):

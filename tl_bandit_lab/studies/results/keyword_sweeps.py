@@ -43,5 +43,5 @@ def _readings(name: str) -> dict[str, tuple[str, Any]]:
                 value = ast.literal_eval(text)
             except (ValueError, SyntaxError):
                 value = text
-            readings[keyword] = found[1] + f" ({rest})" * bool(rest), value
+            readings[keyword] = (f"{found[1]} ({rest})" if rest else found[1]), value
     return readings

@@ -35,7 +35,9 @@ def plot_partition(agent: Any, path: str | os.PathLike[str] | None = None) -> "F
     axes = figure.add_subplot(xlim=(0, 1), ylim=(0, 1), xlabel="$x_1$", ylabel="$x_2$" if dim == 2 else "")
     bins = agent.partition()
     boxes = [
-        Rectangle((b.corner[0], b.corner[-1] * (dim == 2)), b.side, b.side if dim == 2 else 1, facecolor=shade(b.arms))
+        Rectangle(
+            (b.corner[0], b.corner[1] if dim == 2 else 0), b.side, b.side if dim == 2 else 1, facecolor=shade(b.arms)
+        )
         for b in bins
     ]
     axes.add_collection(PatchCollection(boxes, facecolor=[b.get_facecolor() for b in boxes], edgecolor="0.35", lw=0.3))

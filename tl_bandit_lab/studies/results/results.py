@@ -1,7 +1,7 @@
 """The outcomes of a comparison or study, arranged for tables and plots."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -21,6 +21,7 @@ from tl_bandit_lab.studies.results.summary_tables import summary_text
 if TYPE_CHECKING:
     # Workers import this package too, and need neither.
     import pandas as pd
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -91,7 +92,7 @@ class Results:
         self,
         path: str | os.PathLike[str] | None = None,
         *,
-        ax: Any = None,
+        ax: "Axes | Sequence[Axes] | None" = None,
         width: float | str | None = None,
         sharey: bool = True,
     ) -> "Figure":

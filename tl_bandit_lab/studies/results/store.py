@@ -213,7 +213,7 @@ class Store:
             raise ValueError(f"{self.path} is damaged, or holds no tl-bandit results: {error}") from error
 
 
-def _storable(value: Any) -> Any:
+def _storable(value: object) -> object:
     return json.dumps(value) if isinstance(value, tuple | list) else value
 
 

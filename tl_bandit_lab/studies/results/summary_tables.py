@@ -19,7 +19,7 @@ class Section(NamedTuple):
     frame: "pd.DataFrame"
 
 
-def swept_value(value: Any) -> str:
+def swept_value(value: object) -> str:
     return f"{value:,.10g}" if isinstance(value, float) else str(value)
 
 

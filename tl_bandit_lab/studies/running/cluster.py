@@ -8,7 +8,7 @@ import threading
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 from importlib.metadata import version
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from tl_bandit_envs.extras import require
 from tl_bandit_lab.studies.plans.plan import Job
@@ -16,13 +16,16 @@ from tl_bandit_lab.studies.results.series import Outcome
 from tl_bandit_lab.studies.running.jobs import died, one_agent_each
 from tl_bandit_lab.studies.running.local import Finished, PackedJob, packed_jobs, run_packed
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 _IN_FLIGHT = 2_000  # enough for a large cluster, without burying the scheduler
 _CONNECT_SECONDS = 15
 _LOOK_SECONDS = 2  # between looks for workers
 _ONE_JOB_A_PROCESS = threading.Lock()  # some libraries keep global random state
 
 
-def connect(scheduler: Any) -> contextlib.AbstractContextManager[Any]:
+def connect(scheduler: "str | Client | None") -> contextlib.AbstractContextManager["Client"]:
     """A client for the address. A client that is passed in stays open."""
     distributed = require("distributed", "dask")
     if isinstance(scheduler, distributed.Client):
@@ -35,7 +38,7 @@ def connect(scheduler: Any) -> contextlib.AbstractContextManager[Any]:
         raise ConnectionError(f"no Dask scheduler answers at {scheduler}: {error}") from error
 
 
-def run_on_cluster(jobs: Sequence[Job], client: Any) -> Finished:
+def run_on_cluster(jobs: Sequence[Job], client: "Client") -> Finished:
     """Dask runs a lost worker's jobs again. A job that keeps killing workers is taken apart to find the agent."""
     import distributed
 
@@ -68,7 +71,7 @@ def run_on_cluster(jobs: Sequence[Job], client: Any) -> Finished:
 
 
 @contextlib.contextmanager
-def _watching_workers(client: Any) -> Iterator[None]:
+def _watching_workers(client: "Client") -> Iterator[None]:
     """A cluster may get new workers at any time, so with none, say so and go on waiting."""
     over = threading.Event()
 

@@ -4,7 +4,6 @@ import io
 import marshal
 import sys
 import types
-from typing import Any
 
 import cloudpickle
 
@@ -13,7 +12,7 @@ from tl_bandit_lab.studies.user_code.loading import FILE_PREFIX
 from tl_bandit_lab.studies.user_code.origins import home, is_users
 
 
-def pack(thing: Any) -> bytes:
+def pack(thing: object) -> bytes:
     """Pickle with users' code by value, so that a worker needs none of their files."""
     names = {home(item) for item in reached(thing)} - cloudpickle.list_registry_pickle_by_value()
     modules = [sys.modules[name] for name in names if name in sys.modules and is_users(name)]
@@ -35,14 +34,14 @@ def pack(thing: Any) -> bytes:
 
 
 class _Pickler(cloudpickle.Pickler):
-    def reducer_override(self, thing: Any) -> Any:
+    def reducer_override(self, thing: object) -> object:
         # cloudpickle drops file names from code, and a worker's traceback needs them.
         if isinstance(thing, types.CodeType):
             return marshal.loads, (marshal.dumps(thing),)
         return super().reducer_override(thing)
 
 
-def _dumps(thing: Any) -> bytes:
+def _dumps(thing: object) -> bytes:
     buffer = io.BytesIO()
     _Pickler(buffer).dump(thing)
     return buffer.getvalue()

@@ -5,7 +5,7 @@ import functools
 import os
 import sys
 import warnings
-from typing import Any
+from typing import TYPE_CHECKING
 
 import joblib
 from tqdm import tqdm
@@ -21,6 +21,9 @@ from tl_bandit_lab.studies.results.store import Store
 from tl_bandit_lab.studies.running import cluster
 from tl_bandit_lab.studies.running.local import run_here, run_on_cores
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 MAX_WORKERS = 1024
 
 
@@ -30,7 +33,7 @@ def run_plan(
     workers: int | None,
     progress: bool | None,
     out: str | os.PathLike[str] | None = None,
-    scheduler: Any = None,
+    scheduler: "str | Client | None" = None,
     rerun_stale: bool = False,
 ) -> Results:
     if workers is not None and scheduler is not None:

@@ -5,6 +5,7 @@ import types
 from collections.abc import Iterator
 from typing import Any
 
+from agents.protocols import Policy
 from tl_bandit_lab.studies.user_code.origins import is_foreign, is_users, is_users_function, names_in
 
 _DATA_MODULES = ("builtins", "collections", "itertools", "numpy")
@@ -13,7 +14,7 @@ _DATA_MODULES = ("builtins", "collections", "itertools", "numpy")
 class OutsideState:
     """Reads those variables into a dict, and writes them back from one."""
 
-    def __init__(self, agent: Any) -> None:
+    def __init__(self, agent: Policy) -> None:
         self._classes = [cls for cls in type(agent).__mro__ if is_foreign(cls.__module__)]
         self._globals: list[tuple[dict[str, Any], str]] = []
         self._cells: list[types.CellType] = []
@@ -23,7 +24,7 @@ class OutsideState:
         self._globals = [(space, name) for space, name in self._globals if name in space]
 
     def read(self) -> dict[tuple[Any, ...], Any]:
-        values: dict[tuple[Any, ...], Any] = {}
+        values: dict[tuple[object, ...], object] = {}
         for place, cls in enumerate(self._classes):
             values |= {("class", place, name): value for name, value in vars(cls).items() if name[:2] != "__"}
         values |= {("global", place): space.get(name) for place, (space, name) in enumerate(self._globals)}
@@ -44,7 +45,7 @@ class OutsideState:
                 self._cells[place].cell_contents = value
 
 
-def _called_by_act(agent: Any) -> list[types.FunctionType]:
+def _called_by_act(agent: Policy) -> list[types.FunctionType]:
     """`act`, and the methods and functions that it names, and so on, as far as they are the user's."""
     found: list[types.FunctionType] = []
     waiting = list(_members(agent, "act"))
@@ -64,7 +65,7 @@ def _called_by_act(agent: Any) -> list[types.FunctionType]:
     return list(filter(is_users_function, found))
 
 
-def _members(agent: Any, name: str) -> Iterator[Any]:
+def _members(agent: Policy, name: str) -> Iterator[object]:
     return (vars(owner)[name] for owner in (agent, *type(agent).__mro__) if name in getattr(owner, "__dict__", ()))
 
 
@@ -76,7 +77,7 @@ def _is_filled(cell: types.CellType) -> bool:
     return True
 
 
-def _is_data(value: Any) -> bool:
+def _is_data(value: object) -> bool:
     """Not code, and not a library's lock, logger or model, which `act` only uses."""
     if callable(value) or hasattr(value, "__get__") or isinstance(value, types.ModuleType | types.GeneratorType):
         return False

@@ -6,12 +6,12 @@ import random
 import types
 import warnings
 from collections import Counter, OrderedDict, defaultdict, deque
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
 from agents import Agent
-from agents.protocols import Context
+from agents.protocols import Context, Policy
 from agents.registry import id_of
 from tl_bandit_envs import SourceData, Task
 from tl_bandit_lab.studies.trials.outside_state import OutsideState
@@ -28,10 +28,10 @@ _HEAP_TYPE = 1 << 9
 class Proposer:
     """Asks an agent for an arm, and then lets the decision stand or takes it back."""
 
-    def __init__(self, agent: Any) -> None:
+    def __init__(self, agent: Policy) -> None:
         self._agent = agent
 
-    def propose(self, context: Context) -> Any:
+    def propose(self, context: Context) -> int:
         return self._agent.act(context)
 
     def settle(self, context: Context, accepted: bool) -> None:
@@ -41,8 +41,10 @@ class Proposer:
 class _Peeking(Proposer):
     """For our agents that take turns, whose `predict` gives the arm that `act` would."""
 
-    def propose(self, context: Context) -> Any:
-        return self._agent.predict(context)[0]
+    _agent: Agent
+
+    def propose(self, context: Context) -> int:
+        return int(self._agent.predict(context)[0])
 
     def settle(self, context: Context, accepted: bool) -> None:
         if accepted:
@@ -56,11 +58,11 @@ class _Restoring(Proposer):
     _quiet_rows = 0
     _changes, _possible = False, True
 
-    def __init__(self, agent: Any) -> None:
+    def __init__(self, agent: Policy) -> None:
         super().__init__(agent)
         self._outside = OutsideState(agent)
 
-    def propose(self, context: Context) -> Any:
+    def propose(self, context: Context) -> int:
         watched = self._changes or self._quiet_rows < _WATCHED_ROWS or self._quiet_rows % _SAMPLED_EVERY == 0
         self._before = self._snapshot() if watched and self._possible else None
         return self._agent.act(context)
@@ -91,15 +93,15 @@ class _Snapshot(pickle.Pickler):
     is pickled as a number, and its contents follow. Only what cannot be refilled is copied.
     """
 
-    def __init__(self, agent: Any, outside: dict[Any, Any]) -> None:
+    def __init__(self, agent: Policy, outside: dict[Any, Any]) -> None:
         super().__init__(buffer := io.BytesIO(), 4)
         self._agent, self.outside, self._numbers = agent, outside, dict[int, int]()
-        self.shared, self.refilled = list[Any](), [vars(agent), outside]
+        self.shared, self.refilled = list[object](), list[Any]([vars(agent), outside])
         for thing in self.refilled:  # which grows meanwhile
             self.dump(_contents(thing))
         self.pickled = buffer.getvalue()
 
-    def persistent_id(self, thing: Any) -> int | None:
+    def persistent_id(self, thing: object) -> int | None:
         if type(thing) in _PLAIN:
             return None
         if id(thing) not in self._numbers:
@@ -117,7 +119,7 @@ class _Reader(pickle.Unpickler):
         super().__init__(io.BufferedReader(io.BytesIO(snapshot.pickled)))
         self._snapshot = snapshot
 
-    def persistent_load(self, number: int) -> Any:
+    def persistent_load(self, number: int) -> object:
         return self._snapshot.shared[number]
 
     def put_back(self) -> None:
@@ -141,7 +143,7 @@ def _never_changes(thing: Any) -> bool:
     return isinstance(thing, _SHARED + _CODE) or (_is_ours(thing) and not thing.act_changes_state)
 
 
-def _holder(thing: Any) -> Any:
+def _holder(thing: Any) -> object:
     """The array or container that holds all of the thing's state, if there is one."""
     cls: Any = type(thing)
     if cls in _CONTAINERS or (cls is np.ndarray and not thing.dtype.hasobject):
@@ -151,17 +153,17 @@ def _holder(thing: Any) -> Any:
     return getattr(thing, "__dict__", None) if usual and in_python and not getattr(cls, "__slots__", ()) else None
 
 
-def _contents(thing: Any) -> Any:
+def _contents(thing: Any) -> object:
     if isinstance(thing, np.ndarray):
         return thing.tobytes()
     return tuple(thing.items() if isinstance(thing, dict) else thing)
 
 
-def _is_ours(agent: Any) -> bool:
+def _is_ours(agent: object) -> TypeGuard[Agent]:
     return isinstance(agent, Agent) and bool(id_of(type(agent))) and "act" not in vars(agent)
 
 
-def proposer_for(agent: Any) -> Proposer:
+def proposer_for(agent: Policy) -> Proposer:
     if not _is_ours(agent):
         return _Restoring(agent)
     return _Peeking(agent) if agent.act_changes_state else Proposer(agent)

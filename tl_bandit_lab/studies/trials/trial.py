@@ -9,7 +9,7 @@ import gymnasium as gym
 import numpy as np
 
 from agents import Agent
-from agents.protocols import FastPlay, offers, offers_our_fast_play
+from agents.protocols import FastPlay, Policy, offers, offers_our_fast_play
 from tl_bandit_envs import BanditEnv, checks
 from tl_bandit_envs.episode import Block
 from tl_bandit_envs.replay_env import ReplayEnv
@@ -41,7 +41,7 @@ class AgentError(RuntimeError):
         return f"{self.agent} failed in round {self.round}: {self.problem}"
 
 
-def play_episode(env: gym.Env[Any, Any], agent: Any, seed: int | None, loop: str = "auto") -> Trial:
+def play_episode(env: gym.Env, agent: Policy, seed: int | None, loop: str = "auto") -> Trial:
     """Play an agent that is already built through the episode of `reset(seed=seed)`. `run_trial` explains `loop`."""
     checks.choice("loop", loop, ("auto", "gym", "compiled"))
     _check_fit(env, agent)
@@ -49,7 +49,7 @@ def play_episode(env: gym.Env[Any, Any], agent: Any, seed: int | None, loop: str
     if loop == "compiled" and not can_be_fast:
         raise ValueError('a wrapped env, or an agent with no fast play, must go through loop="gym" or "auto"')
     if can_be_fast and loop != "gym":
-        assert isinstance(env, BanditEnv)
+        assert isinstance(env, BanditEnv) and isinstance(agent, Agent)
         return play_blocks(env.episode_blocks(seed), agent)
     return _step_through(env, agent, seed)
 
@@ -88,7 +88,7 @@ def _play_twice(block: Block, agent: Agent, first_round: int) -> np.ndarray:
     return arms
 
 
-def _step_through(env: gym.Env[Any, Any], agent: Any, seed: int | None) -> Trial:
+def _step_through(env: gym.Env, agent: Policy, seed: int | None) -> Trial:
     n_arms = int(env.action_space.n)  # type: ignore[attr-defined]
     arms: list[int] = []
     rewards, regret = [], []
@@ -109,7 +109,7 @@ def _step_through(env: gym.Env[Any, Any], agent: Any, seed: int | None) -> Trial
             if proposer:
                 proposer.settle(context, accepted)
             if accepted:
-                agent.update(context, arm, reward)
+                agent.update(context, arm, reward)  # type: ignore[arg-type]
         except (Exception, SystemExit) as error:
             raise _blame(agent, len(arms), error) from error
         if accepted:
@@ -128,11 +128,11 @@ def _step_through(env: gym.Env[Any, Any], agent: Any, seed: int | None) -> Trial
     )
 
 
-def _blame(agent: Any, round: int, error: BaseException) -> AgentError:
+def _blame(agent: Policy, round: int, error: BaseException) -> AgentError:
     return AgentError(type(agent).__name__, round, f"{type(error).__name__}: {error}")
 
 
-def _check_fit(env: gym.Env[Any, Any], agent: Any) -> None:
+def _check_fit(env: gym.Env, agent: Policy) -> None:
     if isinstance(agent, Agent) and env is env.unwrapped and isinstance(env, BanditEnv):
         for size in ("n_arms", "dim", "n_states"):
             built_for, actual = getattr(agent.task, size), getattr(env.task, size)

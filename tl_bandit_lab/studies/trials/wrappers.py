@@ -17,10 +17,10 @@ _PROBES = 32  # made-up rows, which show what a wrapper does where the log is em
 
 class WrappedTask(NamedTuple):
     task: Task
-    followed: list[Any]  # the wrappers that the task allows for
+    followed: list[gym.Wrapper]  # the wrappers that the task allows for
 
 
-def wrapped_task(env: gym.Env[Any, Any]) -> WrappedTask:
+def wrapped_task(env: gym.Env) -> WrappedTask:
     """The env's task, with its log passed through each wrapper that can be asked about a row."""
     task: Task = env.unwrapped.task  # type: ignore[attr-defined]
     followed: list[Any] = []
@@ -38,7 +38,7 @@ def wrapped_task(env: gym.Env[Any, Any]) -> WrappedTask:
     return WrappedTask(task, followed)
 
 
-def _asked(wrapper: Any, method: Callable[[Any], Any], rows: Callable[[], Any]) -> np.ndarray:
+def _asked(wrapper: gym.Wrapper, method: Callable[[Any], Any], rows: Callable[[], Any]) -> np.ndarray:
     """The wrapper's answers. One that counts the rounds and goes by that would take the log's rows for rounds."""
 
     def counters() -> dict[str, Any]:
@@ -100,7 +100,7 @@ def _with(log: SourceData, **columns: np.ndarray) -> SourceData:
     return SourceData(**vars(log) | columns)
 
 
-def left_behind(changes: Changes, followed: list[Any]) -> str:
+def left_behind(changes: Changes, followed: list[gym.Wrapper]) -> str:
     """A caveat if the log was left behind by a wrapper, and otherwise empty."""
     if not (found := spelled_out(changes, followed)):
         return ""

@@ -5,12 +5,11 @@ import os
 import sys
 import sysconfig
 import types
-from typing import Any
 
 _OUR_PACKAGES = ("agents", "tl_bandit_envs", "tl_bandit_lab")
 
 
-def home(thing: Any) -> str:
+def home(thing: object) -> str:
     return thing.__name__ if isinstance(thing, types.ModuleType) else str(getattr(thing, "__module__", ""))
 
 
@@ -33,7 +32,7 @@ def is_users(module_name: str) -> bool:
     return is_foreign(module_name) and not is_installed(getattr(sys.modules.get(module_name), "__file__", None) or "")
 
 
-def is_users_function(thing: Any) -> bool:
+def is_users_function(thing: object) -> bool:
     """By where its code was written: a library's decorator gives its wrapper the user's `__module__`."""
     return isinstance(thing, types.FunctionType) and is_users(thing.__globals__.get("__name__", ""))
 

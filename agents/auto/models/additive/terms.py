@@ -81,7 +81,8 @@ class Columns:
             slope = int(term[1] < 0 and self.table[term[0], 0] > 0)
             for part, size in enumerate((slope, self.size(term) - slope)):
                 group_of += [len(groups)] * size
-                groups += [(term, part)] * bool(size)
+                if size:
+                    groups.append((term, part))
         table = self.table * np.isin(np.arange(len(self.table)), terms)[:, None]  # other columns cost nothing
         listed = np.column_stack([np.reshape(terms, (-1, 2)), starts]).astype(np.int64)
         basis = Basis(listed, table, self._layout.code_scales, self._knots, self._shapes, self._slot_table)
