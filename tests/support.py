@@ -1,5 +1,7 @@
 """Helpers that several test files share."""
 
+import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -75,3 +77,16 @@ def share_of_regret(agent, contexts, means, rewards):
     """The agent's regret over uniform play's."""
     gaps = means.max(axis=1, keepdims=True) - means
     return gaps[np.arange(len(gaps)), agent.play(contexts, rewards)].sum() / gaps.mean(axis=1).sum()
+
+
+def edited_clone(folder):
+    """Copies the packages. Gives a function that edits a file of the copy, and the options to run Python on it."""
+    for package in ("agents", "tl_bandit_envs", "tl_bandit_lab"):
+        shutil.copytree(ROOT / package, folder / "clone" / package, ignore=shutil.ignore_patterns("__pycache__"))
+
+    def edit(path, old, new):
+        text = (folder / "clone" / path).read_text("utf-8")
+        assert old in text
+        (folder / "clone" / path).write_text(text.replace(old, new), "utf-8")
+
+    return edit, {"cwd": folder, "env": os.environ | {"PYTHONPATH": str(folder / "clone"), "NUMBA_DISABLE_JIT": "1"}}

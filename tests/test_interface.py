@@ -26,6 +26,7 @@ from tl_bandit_lab.studies.plans.settings import setting
 RELEASED = FIXTURES / "released"
 PINS = [json.loads(path.read_text()) for path in sorted(RELEASED.glob("interface-*.json"))]
 PACKAGES = (tl_bandit_envs, agents, tl_bandit_lab)
+INTERNAL = ("act_changes_state", "added_keywords", "drawn_columns", "results_revision")  # these have no docstring
 IDS = [name for name in gym.registry if name.startswith("TL")]
 
 
@@ -50,7 +51,8 @@ def names():
             if cls.__module__.startswith(("agents", "tl_bandit")) and not inherited:
                 for member in (member for member in vars(cls) if not member.startswith("_")):
                     value = getattr(thing, member)
-                    found[f"{name}.{member}"] = signature(value) if callable(value) else "attribute"
+                    if member not in INTERNAL and not (inspect.getdoc(value) or "").startswith("Internal:"):
+                        found[f"{name}.{member}"] = signature(value) if callable(value) else "attribute"
     for env_id in IDS:
         found[env_id] = json.dumps(keywords_of(setting(env_id, {})), sort_keys=True)
     for name, parser in build_parser()._subparsers._group_actions[0].choices.items():

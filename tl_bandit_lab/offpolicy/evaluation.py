@@ -1,4 +1,4 @@
-"""`evaluate`: what a policy would earn, by a log."""
+"""`evaluate`: a policy's value by off-policy evaluation, with its interval."""
 
 import math
 import operator
