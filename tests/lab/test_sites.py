@@ -65,7 +65,7 @@ def test_a_study_file_takes_sites_and_lists_of_files(files, tmp_path, monkeypatc
 
 
 def env_key(env_id="TLDatasetBandit-v0", **keywords):
-    return comparison_plan(["uniform"], env_id, keywords, 1, 0).layout["panels"][0]["cells"][0]["env"]
+    return comparison_plan(["uniform"], env_id, keywords, 1, 0).layout()["panels"][0]["cells"][0]["env"]
 
 
 def test_keys_follow_the_sites_and_each_file(files, tmp_path):

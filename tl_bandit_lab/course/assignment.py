@@ -8,7 +8,7 @@ from typing import Any
 from tl_bandit_envs import checks
 from tl_bandit_envs.problems.base import BANDIT_ENV
 from tl_bandit_lab.course.checks import CHECKS
-from tl_bandit_lab.course.checks.instructors import own_check
+from tl_bandit_lab.course.checks.custom import own_check
 from tl_bandit_lab.course.checks.scripted_problems import Bench, Constants
 from tl_bandit_lab.studies.plans.agent_specs import AgentSpec, agent_spec
 from tl_bandit_lab.studies.plans.settings import DEFAULT_ENV, Setting, setting

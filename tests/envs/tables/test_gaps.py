@@ -48,7 +48,8 @@ def test_a_missing_answer_lies_between_no_and_yes(answers):
 def test_a_gap_is_recoded_as_the_other_encoder_reads_one(values, others_gap):
     frame = table(x=[*values, None])
     log, other = read(frame, missing="fill"), read(table(x=values * 2 + others_gap), missing="fill")
-    recoded = log.encoder.recoder(other.encoder)(log.source.contexts.astype(np.float32).astype(float))
+    recode = log.encoder.recoder(other.encoder) or np.asarray
+    recoded = recode(log.source.contexts.astype(np.float32).astype(float))
     np.testing.assert_allclose(recoded, other.encode(frame), atol=1e-4)
 
 

@@ -92,7 +92,7 @@ def _is_commonplace(thing: object, seen: _Seen) -> bool:
     return isinstance(thing, types.ModuleType)
 
 
-def _parts(thing: object, release: Release | None, deep: bool) -> list[object]:
+def _parts(thing: Any, release: Release | None, deep: bool) -> list[object]:
     """What determines the thing's behaviour. The code of installed libraries counts by name alone."""
     if isinstance(thing, dict):
         return [part for item in thing.items() for part in item] + _beside_items(thing)
@@ -117,14 +117,21 @@ def _parts(thing: object, release: Release | None, deep: bool) -> list[object]:
         return name + _users_parts(thing, release) if is_users(home(thing)) else name + _decorated(thing)
     if release is None and isinstance(thing, tables.Encoder):
         return [thing.describe()]
-    if hasattr(thing, "__wrapped__"):  # static and class methods, caches, compiled functions
+    if _has(thing, "__wrapped__"):  # static and class methods, caches, compiled functions
         return [thing.__wrapped__, *([type(thing), vars(thing)] if _is_users_object(thing) else [])]
-    if hasattr(thing, "to_csv"):
+    if _has(thing, "to_csv"):
         return [thing.to_csv()]
-    inspectable = is_users(home(type(thing))) or hasattr(thing, "get_params") or hasattr(thing, "__dataclass_fields__")
-    if inspectable and hasattr(thing, "__dict__"):
+    inspectable = is_users(home(type(thing))) or _has(thing, "get_params") or _has(thing, "__dataclass_fields__")
+    if inspectable and _has(thing, "__dict__"):
         return [type(thing), vars(thing)]
     return [type(thing), _contents(thing) if deep else None]
+
+
+def _has(thing: object, name: str) -> bool:
+    try:
+        return hasattr(thing, name)
+    except RecursionError:  # as from an unpickled wrapper that asks the env which it no longer has
+        return False
 
 
 def _name_of(thing: Any, release: Release | None) -> list[object]:
@@ -137,7 +144,7 @@ def _name_of(thing: Any, release: Release | None) -> list[object]:
 
 
 def _is_users_object(thing: object) -> bool:
-    return is_users(home(type(thing))) and hasattr(thing, "__dict__")
+    return is_users(home(type(thing))) and _has(thing, "__dict__")
 
 
 def _beside_items(container: object) -> list[object]:
@@ -161,7 +168,7 @@ def _enclosed(function: types.FunctionType) -> list[object]:
     return [cell.cell_contents for cell in function.__closure__ or () if cell != types.CellType()]
 
 
-def _contents(thing: object) -> object:
+def _contents(thing: Any) -> object:
     """What an object holds, as pickle would find it."""
     module = home(type(thing))
     package = module.partition(".")[0]
@@ -177,9 +184,9 @@ def _contents(thing: object) -> object:
         form = thing.saved_form()
         return [thing.task, form["keywords"], form["seed"], form["state"]]
     try:
-        if package in ("polars", "pyarrow") and hasattr(thing, "schema"):
+        if package in ("polars", "pyarrow") and _has(thing, "schema"):
             return tables.as_frame(thing, ())
-        if package == "torch" and hasattr(thing, "detach"):
+        if package == "torch" and _has(thing, "detach"):
             return thing.detach().cpu().numpy()
         if isinstance(thing, types.MappingProxyType):
             return dict(thing)
@@ -213,7 +220,7 @@ def _users_parts(thing: object, release: Release | None) -> list[object]:
 
 def _as_used(name: str, thing: object) -> object:
     library = home(type(thing))
-    if library == "builtins" or is_users(library) or hasattr(thing, "__wrapped__"):
+    if library == "builtins" or is_users(library) or _has(thing, "__wrapped__"):
         return thing
     own_name = getattr(thing, "__name__", None) == name or getattr(sys.modules.get(library), name, None) is thing
     return _Imported(thing) if own_name and not isinstance(thing, type) else thing

@@ -89,7 +89,7 @@ def test_running_again_does_only_what_is_missing(study, tmp_path):
         results = study(trials=3).run(tmp_path / "out", workers=1)
     assert stored(tmp_path).run.value_counts().to_dict() == {1: 2, 2: 4, 3: 3}
     assert same(results, study(trials=3).run(workers=1))
-    assert results._versions[0]["numpy"] == np.__version__
+    assert results.record.versions[0]["numpy"] == np.__version__
 
 
 @posix_only
