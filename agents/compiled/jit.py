@@ -33,8 +33,6 @@ class _Kernel:
     def _dispatcher(self) -> Any:
         import numba
 
-        from agents.compiled import notice  # noqa: F401
-
         try:
             return numba.njit(cache=True, **self._options)(self._function)
         except RuntimeError:  # neither the install nor the user's cache folder is writable

@@ -7,9 +7,9 @@ import numpy as np
 
 from agents.base import inherits_keywords
 from agents.compiled.jit import Direct, compiled
+from agents.elimination.bin_elimination import UNLIMITED, add_sample, best_arm, deviation, set_geometry, take_turn
 from agents.elimination.binned import SIDES, BinnedAgent, level_table
 from agents.elimination.partition import MAX_LEVEL, add_child, find_leaf
-from agents.elimination.procedure import UNLIMITED, add_sample, best_arm, deviation, set_geometry, take_turn
 from tl_bandit_envs import Task
 
 

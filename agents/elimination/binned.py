@@ -6,9 +6,9 @@ import numpy as np
 
 from agents.base import inherits_keywords
 from agents.compiled.jit import Direct, compiled
+from agents.elimination.bin_elimination import ARM, BIN, GEOMETRY, best_arm, take_turn
 from agents.elimination.constants import EliminationAgent
 from agents.elimination.partition import MAX_LEVEL, find_leaf
-from agents.elimination.procedure import ARM, BIN, GEOMETRY, best_arm, take_turn
 from agents.elimination.records import chances, export_records, restore_records
 from agents.protocols import Context
 from agents.saving.archive import SavedState, checked_array

@@ -6,9 +6,7 @@ import numpy as np
 
 from agents.base import inherits_keywords
 from agents.compiled.jit import Direct, compiled
-from agents.elimination.binned import SIDES, BinnedAgent, level_table
-from agents.elimination.partition import MAX_LEVEL, add_child, find_leaf, has_children
-from agents.elimination.procedure import (
+from agents.elimination.bin_elimination import (
     budgets_spent,
     pull_budget,
     radius,
@@ -17,6 +15,8 @@ from agents.elimination.procedure import (
     set_geometry,
     take_turn,
 )
+from agents.elimination.binned import SIDES, BinnedAgent, level_table
+from agents.elimination.partition import MAX_LEVEL, add_child, find_leaf, has_children
 from agents.elimination.source_index import count_below, sort_by_orthant
 from tl_bandit_envs import Task
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from agents.decisions import evenly, surely_best
-from agents.elimination.procedure import UNLIMITED
+from agents.elimination.bin_elimination import UNLIMITED
 from agents.saving.archive import SavedState, checked_array
 
 _ARM_RANGES = {

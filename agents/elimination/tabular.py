@@ -6,8 +6,17 @@ import numpy as np
 
 from agents.base import inherits_keywords
 from agents.compiled.jit import Direct, compiled
+from agents.elimination.bin_elimination import (
+    ARM,
+    BIN,
+    UNLIMITED,
+    best_arm,
+    radius,
+    record,
+    refresh_lower_bound,
+    take_turn,
+)
 from agents.elimination.constants import EliminationAgent
-from agents.elimination.procedure import ARM, BIN, UNLIMITED, best_arm, radius, record, refresh_lower_bound, take_turn
 from agents.elimination.records import chances, export_records, restore_records
 from agents.protocols import Context
 from agents.saving.archive import SavedState

@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from tl_bandit_envs.tables.columns.encoder import MISSING_POLICIES, Encoder
     from tl_bandit_envs.tables.columns.user_column import UserColumn
     from tl_bandit_envs.tables.formats.frames import as_frame
-    from tl_bandit_envs.tables.formats.text import to_utf8
-    from tl_bandit_envs.tables.formats.writing import table_bytes, table_format, write_csv
+    from tl_bandit_envs.tables.formats.table_writer import table_bytes, table_format, write_csv
+    from tl_bandit_envs.tables.formats.text_encoding import to_utf8
     from tl_bandit_envs.tables.later_table import LaterTable
 
 __all__ = [
@@ -38,9 +38,9 @@ HOMES = {
     "UserColumn": "tl_bandit_envs.tables.columns.user_column",
     "LaterTable": "tl_bandit_envs.tables.later_table",
     "as_frame": "tl_bandit_envs.tables.formats.frames",
-    "to_utf8": "tl_bandit_envs.tables.formats.text",
-    "table_bytes": "tl_bandit_envs.tables.formats.writing",
-    "table_format": "tl_bandit_envs.tables.formats.writing",
-    "write_csv": "tl_bandit_envs.tables.formats.writing",
+    "to_utf8": "tl_bandit_envs.tables.formats.text_encoding",
+    "table_bytes": "tl_bandit_envs.tables.formats.table_writer",
+    "table_format": "tl_bandit_envs.tables.formats.table_writer",
+    "write_csv": "tl_bandit_envs.tables.formats.table_writer",
 }
 __getattr__, __dir__ = lazy.exports(__name__, HOMES)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tl_bandit_envs.tables import LaterTable, TableLike
-from tl_bandit_lab.campaign import joining, unrecorded
+from tl_bandit_lab.campaign import joining, unrecorded_decisions
 from tl_bandit_lab.campaign.file import CampaignFile
 from tl_bandit_lab.campaign.joining import NONE
 from tl_bandit_lab.campaign.people import DECISION, PROBABILITY
@@ -144,7 +144,7 @@ class OutcomeReader:
     def _refuse_altered_ids(self, table: LaterTable, ids: np.ndarray, unknown: np.ndarray) -> None:
         """An id that stands among ours, but is not on record, is no new decision."""
         ours = {batch.prefix for batch in self._record.batches.values() if batch.decided_here}
-        prefixes = np.array([unrecorded.prefix_and_place(each)[0] for each in ids[unknown]], object)
+        prefixes = np.array([unrecorded_decisions.prefix_and_place(each)[0] for each in ids[unknown]], object)
         recorded = joining.by_id(self._record, ids[~unknown]) if unknown.any() else np.zeros(0, int)
         beside_ours = not np.isnan(self._record.rows["probability"][recorded[recorded != NONE]]).all()
         altered = unknown.copy()
@@ -166,7 +166,7 @@ class OutcomeReader:
             raise ValueError(f"{cause}, so the arms are needed. Name their column in arm=")
         usable, outcomes = self._as_numbers(whole, arm_column)
         rows, ids = np.full(len(whole), NONE), ids[unknown]
-        old = unrecorded.learnt_before(self._file.learnt_before, outcomes, ids[usable])
+        old = unrecorded_decisions.learnt_before(self._file.learnt_before, outcomes, ids[usable])
         if old.any():
             self._notes.append(f"{old.sum():,} rows had been learnt already, before there was a record.")
         if np.isnan(outcomes[~old, -1]).all():
@@ -177,7 +177,9 @@ class OutcomeReader:
             rows[usable] = known
             return rows
         labels = Path(table.name).name, len(self._file.arm_names), arm_column
-        rows[usable] = unrecorded.enter(self._record, outcomes, _probabilities(whole.only(usable)), ids[usable], labels)
+        rows[usable] = unrecorded_decisions.enter(
+            self._record, outcomes, _probabilities(whole.only(usable)), ids[usable], labels
+        )
         self._file.replay.settle(rows[usable][old])
         self._notes.append(f"{len(outcomes):,} rows were not on record, so their contexts and arms are the table's.")
         if not ids.any():

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tl_bandit_lab.course import archives
-from tl_bandit_lab.course.lms_names import owners
+from tl_bandit_lab.course.lms_file_names import owners
 from tl_bandit_lab.course.uploads import CODE, Upload, agent_rank, source_of
 
 _HANDED_IN = ("starter", "submission")  # what a student's own file is called, where a class's have students' names

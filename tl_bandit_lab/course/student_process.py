@@ -16,7 +16,7 @@ from typing import IO, Any
 from agents import Agent
 from agents.registry import id_of
 from tl_bandit_envs import checks
-from tl_bandit_lab.course.pruning import pruned
+from tl_bandit_lab.course.code_pruning import pruned
 from tl_bandit_lab.course.student_networks import erase_networks
 from tl_bandit_lab.studies.plans.agent_specs import AgentSpec
 

@@ -14,7 +14,7 @@ from tl_bandit_envs import Task, checks
 from tl_bandit_envs.propensity.logging_policy import FOLDS
 from tl_bandit_lab.offpolicy.cross_fit import CrossFit, rows_of
 from tl_bandit_lab.offpolicy.leakage import has_seen
-from tl_bandit_lab.offpolicy.raw_rules import Watched
+from tl_bandit_lab.offpolicy.raw_policies import Watched
 from tl_bandit_lab.studies.plans.trained_agents import arm_places, is_model
 
 if TYPE_CHECKING:

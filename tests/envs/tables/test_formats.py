@@ -12,7 +12,7 @@ import pytest
 from tests.envs.tables.tables import ROWS, assert_same, read, table
 from tests.support import SHARED_DATA, needs_shared_data
 from tl_bandit_envs import read_log
-from tl_bandit_envs.tables.formats import delimited, unpacking
+from tl_bandit_envs.tables.formats import unpacking
 
 FRAME = table(site=np.repeat(["north", "south", "west"], 20))
 TEXT = FRAME.to_csv(index=False)

@@ -10,8 +10,8 @@ from tests.lab.course.mistakes import MISTAKES, edited
 from tests.support import ROOT
 from tl_bandit_lab.cli import main
 from tl_bandit_lab.course.assignment import built_in, load_assignment
+from tl_bandit_lab.course.code_pruning import pruned
 from tl_bandit_lab.course.marking import Grader
-from tl_bandit_lab.course.pruning import pruned
 from tl_bandit_lab.course.uploads import Upload
 
 COURSE = ROOT / "examples" / "course"

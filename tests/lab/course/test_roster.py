@@ -5,9 +5,9 @@ import zipfile
 
 import pytest
 
-from tl_bandit_lab.course.lms_names import owners
+from tl_bandit_lab.course.code_pruning import pruned
+from tl_bandit_lab.course.lms_file_names import owners
 from tl_bandit_lab.course.materials import EXAMPLES
-from tl_bandit_lab.course.pruning import pruned
 from tl_bandit_lab.course.roster import find_students
 from tl_bandit_lab.course.uploads import stage
 

@@ -9,7 +9,7 @@ import agents
 from agents.registry import agent_class
 from tests.support import command, python
 from tl_bandit_lab import compare
-from tl_bandit_lab.studies.running import cluster
+from tl_bandit_lab.studies.running import dask_cluster
 
 SMALL = {"n_arms": 3, "horizon": 300, "n_source": 500, "trials": 4}
 
@@ -115,7 +115,7 @@ def test_a_subclass_that_changes_nothing_scores_as_the_id_under_any_name_and_in_
 
 def test_a_job_on_dask_may_start_processes(monkeypatch):
     monkeypatch.setattr(multiprocessing.current_process(), "daemon", True)  # as Dask's workers are
-    with cluster._allowing_children():
+    with dask_cluster._allowing_children():
         (child := multiprocessing.get_context("spawn").Process(target=int)).start()
     child.join()
     assert child.exitcode == 0 and multiprocessing.current_process().daemon

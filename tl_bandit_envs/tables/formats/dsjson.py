@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from tl_bandit_envs.tables.formats.actions import possible_names
 from tl_bandit_envs.tables.formats.events import Event
 from tl_bandit_envs.tables.formats.header import Request
 from tl_bandit_envs.tables.formats.vowpal import add_feature
+from tl_bandit_envs.tables.formats.vowpal_actions import possible_names
 from tl_bandit_envs.tables.table import Table
 
 ACTION, COST = "_label_Action", "_label_cost"

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from tl_bandit_envs import checks
-from tl_bandit_envs.tables.formats.actions import ChosenActions
 from tl_bandit_envs.tables.formats.frames import from_frame
 from tl_bandit_envs.tables.formats.header import MAX_COLUMNS, Request, field_called, last_name, loose
-from tl_bandit_envs.tables.formats.text import Decoder
+from tl_bandit_envs.tables.formats.text_encoding import Decoder
 from tl_bandit_envs.tables.formats.unpacking import Source
+from tl_bandit_envs.tables.formats.vowpal_actions import ChosenActions
 from tl_bandit_envs.tables.table import Column, Table
 
 

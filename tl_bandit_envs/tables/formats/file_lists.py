@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from tl_bandit_envs import checks
-from tl_bandit_envs.tables.formats.actions import with_moving_actions_named
+from tl_bandit_envs.tables.formats.vowpal_actions import with_moving_actions_named
 from tl_bandit_envs.tables.joined import JoinedTable
 from tl_bandit_envs.tables.table import Table
 

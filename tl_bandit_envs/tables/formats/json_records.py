@@ -9,7 +9,7 @@ from typing import Any
 from tl_bandit_envs.tables.formats import dsjson
 from tl_bandit_envs.tables.formats.events import Event, from_events, lines_of
 from tl_bandit_envs.tables.formats.header import Request
-from tl_bandit_envs.tables.formats.text import MAX_LINE_BYTES, Decoder, too_long
+from tl_bandit_envs.tables.formats.text_encoding import MAX_LINE_BYTES, Decoder, too_long
 from tl_bandit_envs.tables.formats.unpacking import Source
 from tl_bandit_envs.tables.table import Table
 

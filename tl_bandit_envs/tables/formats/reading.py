@@ -8,12 +8,12 @@ from pathlib import Path
 from tl_bandit_envs import checks
 from tl_bandit_envs.tables import TableLike
 from tl_bandit_envs.tables.formats import json_records, vowpal
-from tl_bandit_envs.tables.formats.actions import with_moving_actions_named
-from tl_bandit_envs.tables.formats.delimited import read_delimited
+from tl_bandit_envs.tables.formats.csv_reader import read_delimited
 from tl_bandit_envs.tables.formats.frames import as_frame, from_frame
 from tl_bandit_envs.tables.formats.header import Request
 from tl_bandit_envs.tables.formats.typed import read_typed
 from tl_bandit_envs.tables.formats.unpacking import Source
+from tl_bandit_envs.tables.formats.vowpal_actions import with_moving_actions_named
 from tl_bandit_envs.tables.table import Table
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -46,7 +46,7 @@ def _read(data: TableLike, request: Request) -> Table:
     if (table := read_typed(source, start, request)) is not None:
         return table
     if start.startswith(_WORKBOOKS):
-        from tl_bandit_envs.tables.formats.workbook import read_workbook
+        from tl_bandit_envs.tables.formats.workbook_reader import read_workbook
 
         return read_workbook(source, request)
     for magic, kind in _NOT_READ.items():

@@ -9,10 +9,10 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from tl_bandit_envs import checks
-from tl_bandit_envs.tables.formats.actions import possible_names
 from tl_bandit_envs.tables.formats.events import Event, from_events, lines_of
 from tl_bandit_envs.tables.formats.header import Request
 from tl_bandit_envs.tables.formats.unpacking import Source
+from tl_bandit_envs.tables.formats.vowpal_actions import possible_names
 from tl_bandit_envs.tables.table import Table
 
 _OTHER_ACTIONS = r"(\d+(:[^\s:|]+){0,2} +)*"

@@ -16,8 +16,9 @@ from agents.registry import AGENTS, agent_class
 from tl_bandit_envs import BanditEnv, Task, checks
 from tl_bandit_lab.studies.keys import fingerprints
 from tl_bandit_lab.studies.keys.configuration import plain, revisions
-from tl_bandit_lab.studies.keys.dependencies import Dependencies, forget_if_edited
 from tl_bandit_lab.studies.keys.released import Release
+from tl_bandit_lab.studies.keys.users_files import Dependencies, forget_if_edited
+from tl_bandit_lab.studies.plans.sb3_models import TrainedModel
 from tl_bandit_lab.studies.plans.trained_agents import (
     CONTEXT_NAMES,
     Fixed,
@@ -26,7 +27,6 @@ from tl_bandit_lab.studies.plans.trained_agents import (
     is_model,
     is_trained,
 )
-from tl_bandit_lab.studies.plans.trained_models import TrainedModel
 from tl_bandit_lab.studies.trials.oracle import Oracle
 from tl_bandit_lab.studies.user_code import loading
 from tl_bandit_lab.studies.user_code.errors import is_refusal

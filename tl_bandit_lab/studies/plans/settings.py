@@ -14,8 +14,8 @@ import gymnasium as gym
 from tl_bandit_envs import BanditEnv, Task, checks
 from tl_bandit_envs.problems.base import BaseProblem
 from tl_bandit_lab.studies.keys.configuration import plain
-from tl_bandit_lab.studies.keys.dependencies import Dependencies, file_hash
 from tl_bandit_lab.studies.keys.released import Release
+from tl_bandit_lab.studies.keys.users_files import Dependencies, file_hash
 from tl_bandit_lab.studies.user_code import loading
 
 DEFAULT_ENV = "TLContextualBandit-v0"

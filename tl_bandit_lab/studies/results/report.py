@@ -14,7 +14,7 @@ from tl_bandit_envs.files import replacing
 from tl_bandit_envs.tables import write_csv
 from tl_bandit_lab.output.figures import save_figure
 from tl_bandit_lab.output.html import html_table, write_page
-from tl_bandit_lab.studies.results.figures import draw_panels
+from tl_bandit_lab.studies.results.panel_grid import draw_panels
 from tl_bandit_lab.studies.results.run_record import RunRecord
 from tl_bandit_lab.studies.results.series import Series
 from tl_bandit_lab.studies.results.summary_tables import panel_table

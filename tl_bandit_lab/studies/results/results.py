@@ -105,7 +105,7 @@ class Results:
             sharey: whether panels that show the same measure have the same y axis.
         """
         from tl_bandit_lab.output.figures import save_figure
-        from tl_bandit_lab.studies.results.figures import draw_into, draw_panels
+        from tl_bandit_lab.studies.results.panel_grid import draw_into, draw_panels
 
         panels, sharey = list(self.record.panels().values()), checks.flag("sharey", sharey)
         if ax is not None and width is not None:

@@ -10,7 +10,7 @@ import numpy as np
 from agents.compiled.threads import one_thread
 from tl_bandit_envs import BanditEnv
 from tl_bandit_envs.problems.replay import USE_EVALUATE
-from tl_bandit_lab.studies.keys import code_hash
+from tl_bandit_lab.studies.keys import our_code_hash
 from tl_bandit_lab.studies.plans.plan import Job, trial_seeds
 from tl_bandit_lab.studies.results.series import ROW_GROUPS, Outcome, checkpoints
 from tl_bandit_lab.studies.trials.trial import AgentError, Trial, play_blocks, play_episode, plays_fast
@@ -64,7 +64,7 @@ def _run_job(job: Job) -> list[Outcome]:
             else:
                 trial = play_episode(wrapped, agent, target_seed)
             seconds = time.perf_counter() - start
-            code = code_hash.as_loaded(job.setting.modules | spec.modules) if job.hashes_code else ""
+            code = our_code_hash.as_loaded(job.setting.modules | spec.modules) if job.hashes_code else ""
             outcomes.append(_outcome(trial)._replace(seconds=seconds, code=code))
         except AgentError as error:
             outcomes.append(_failure(f"in round {error.round}", error.__cause__ or error))

@@ -11,14 +11,14 @@ import joblib
 from tqdm import tqdm
 
 from tl_bandit_envs import checks
-from tl_bandit_lab.studies.keys import code_hash
+from tl_bandit_lab.studies.keys import our_code_hash
 from tl_bandit_lab.studies.keys.configuration import trial_key
 from tl_bandit_lab.studies.plans.plan import Job, Layout, Plan
 from tl_bandit_lab.studies.results.results import Results
 from tl_bandit_lab.studies.results.run_record import RunRecord
 from tl_bandit_lab.studies.results.series import Outcome
 from tl_bandit_lab.studies.results.store import Store
-from tl_bandit_lab.studies.running import cluster
+from tl_bandit_lab.studies.running import dask_cluster
 from tl_bandit_lab.studies.running.local import run_here, run_on_cores
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ def run_plan(
     workers = joblib.cpu_count() if workers is None else checks.integer("workers", workers, 1, MAX_WORKERS)
     checks.flag("rerun_stale", rerun_stale)
     with contextlib.ExitStack() as stack:
-        client = None if scheduler is None else stack.enter_context(cluster.connect(scheduler))
+        client = None if scheduler is None else stack.enter_context(dask_cluster.connect(scheduler))
         store = None if out is None else Store(out, create=True)
         outcomes = store.outcomes() if store else {}
         layout = _layout_for(store, plan) if store else plan.layout()
@@ -57,7 +57,7 @@ def run_plan(
             stack.enter_context(store.writing())
             store.begin_run(layout)
         if client is not None:
-            finished = cluster.run_on_cluster(jobs, client)
+            finished = dask_cluster.run_on_cluster(jobs, client)
         else:
             finished = run_on_cores(jobs, workers) if workers > 1 and jobs else run_here(jobs)
         with contextlib.closing(finished), _progress_bar(sum(len(job.specs) for job in jobs), progress) as bar:
@@ -76,7 +76,7 @@ def run_plan(
 
 def _layout_for(store: Store, plan: Plan) -> Layout:
     """With today's hash of our code for each series."""
-    layout, hashed = plan.layout(store.lineages()), functools.cache(code_hash.on_disk)
+    layout, hashed = plan.layout(store.lineages()), functools.cache(our_code_hash.on_disk)
     code = {series: hashed(setting.modules | spec.modules) for series, _, setting, spec in plan.pairings(layout)}
     return layout | {"code": code}
 

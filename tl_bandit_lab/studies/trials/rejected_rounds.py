@@ -14,7 +14,7 @@ from agents import Agent
 from agents.protocols import Context, Policy
 from agents.registry import id_of
 from tl_bandit_envs import SourceData, Task
-from tl_bandit_lab.studies.trials.outside_state import OutsideState
+from tl_bandit_lab.studies.trials.global_state import GlobalState
 
 _WATCHED_ROWS = 100  # after this many that changed nothing, only a sample of the rows is watched
 _SAMPLED_EVERY = 50
@@ -60,7 +60,7 @@ class _Restoring(Proposer):
 
     def __init__(self, agent: Policy) -> None:
         super().__init__(agent)
-        self._outside = OutsideState(agent)
+        self._outside = GlobalState(agent)
 
     def propose(self, context: Context) -> int:
         watched = self._changes or self._quiet_rows < _WATCHED_ROWS or self._quiet_rows % _SAMPLED_EVERY == 0

@@ -13,7 +13,7 @@ from matplotlib.transforms import ScaledTranslation
 
 from tl_bandit_envs import checks
 from tl_bandit_lab.studies.results.keyword_sweeps import as_tuning
-from tl_bandit_lab.studies.results.plots import Drawn, draw_panel, scale_together
+from tl_bandit_lab.studies.results.regret_plot import Drawn, draw_panel, scale_together
 from tl_bandit_lab.studies.results.series import Series
 from tl_bandit_lab.studies.results.styles import styles_of
 

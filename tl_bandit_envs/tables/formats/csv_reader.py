@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 from tl_bandit_envs import checks
-from tl_bandit_envs.tables.formats.dialect import find_dialect, is_drawn, is_plain, records, shown_decimal, undrawn
+from tl_bandit_envs.tables.formats.csv_dialect import find_dialect, is_drawn, is_plain, records, shown_decimal, undrawn
 from tl_bandit_envs.tables.formats.header import (
     SEARCHED_ROWS,
     Request,
@@ -29,7 +29,7 @@ from tl_bandit_envs.tables.formats.header import (
     left_out,
     positions,
 )
-from tl_bandit_envs.tables.formats.text import MAX_LINE_BYTES, Decoder
+from tl_bandit_envs.tables.formats.text_encoding import MAX_LINE_BYTES, Decoder
 from tl_bandit_envs.tables.formats.unpacking import PIECE_BYTES, Source
 from tl_bandit_envs.tables.formats.verbatim import cells_as_written
 from tl_bandit_envs.tables.table import Column, Table

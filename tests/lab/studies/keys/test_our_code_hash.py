@@ -9,7 +9,7 @@ import agents
 from tests.support import edited_clone, python
 from tl_bandit_lab import Study, load_results
 from tl_bandit_lab.cli import main
-from tl_bandit_lab.studies.keys import code_hash
+from tl_bandit_lab.studies.keys import our_code_hash
 
 SMALL = {"horizon": 300, "n_source": 300}
 RADIUS = "agents/elimination/constants.py", "self._scale = ", "self._scale = 9 * "
@@ -26,9 +26,9 @@ def by_attribute(task):
 def edit(tmp_path, monkeypatch):
     """Only the hash reads the copy. The trials go on as they were."""
     edit, _ = edited_clone(tmp_path)
-    monkeypatch.setattr(code_hash, "_ROOT", tmp_path / "clone")
-    monkeypatch.setattr(code_hash, "_TRIAL_LOOP", tmp_path / "clone/tl_bandit_lab/studies/trials")
-    monkeypatch.setattr(code_hash, "as_loaded", code_hash.on_disk)
+    monkeypatch.setattr(our_code_hash, "_ROOT", tmp_path / "clone")
+    monkeypatch.setattr(our_code_hash, "_TRIAL_LOOP", tmp_path / "clone/tl_bandit_lab/studies/trials")
+    monkeypatch.setattr(our_code_hash, "as_loaded", our_code_hash.on_disk)
     return edit
 
 

@@ -11,7 +11,7 @@ from tl_bandit_lab.studies.user_code.origins import is_foreign, is_users, is_use
 _DATA_MODULES = ("builtins", "collections", "itertools", "numpy")
 
 
-class OutsideState:
+class GlobalState:
     """Reads those variables into a dict, and writes them back from one."""
 
     def __init__(self, agent: Policy) -> None:
