@@ -12,7 +12,7 @@ import pytest
 from tests.envs.tables.tables import ROWS, assert_same, read, table
 from tests.support import SHARED_DATA, needs_shared_data
 from tl_bandit_envs import read_log
-from tl_bandit_envs.tables.formats import unpacking
+from tl_bandit_envs.tables.formats import csv_reader, unpacking
 
 FRAME = table(site=np.repeat(["north", "south", "west"], 20))
 TEXT = FRAME.to_csv(index=False)
@@ -126,7 +126,7 @@ def test_what_cannot_be_read_is_refused_by_name(content, message, saved):
 
 
 def test_memory_goes_only_to_the_wanted_columns(tmp_path, monkeypatch):
-    for module in (delimited, unpacking):
+    for module in (csv_reader, unpacking):
         monkeypatch.setattr(module, "PIECE_BYTES", 1 << 16)
     pd.concat([table(note=["n" * 1000])] * 300).to_csv(tmp_path / "log.gz")  # 18 MB, unpacked
     tracemalloc.start()
@@ -139,7 +139,7 @@ def test_memory_goes_only_to_the_wanted_columns(tmp_path, monkeypatch):
 @pytest.mark.parametrize("seed", range(60))
 def test_random_tables_in_random_dialects_are_read_back_equal(seed, saved, monkeypatch):
     rng = np.random.default_rng(seed)
-    for module in (delimited, unpacking):
+    for module in (csv_reader, unpacking):
         monkeypatch.setattr(module, "PIECE_BYTES", int(rng.integers(400, 3000)))
     n, pick = rng.choice([30, 400]), lambda *options: options[rng.integers(len(options))]
     names = ["Zürich", "a, b", 'say "x"', "semi;colon", "two\nlines", "plain"][rng.integers(5) :]

@@ -27,7 +27,8 @@ def check_and_announce(unit: str, wanted: str, about: str, beside_bare: bool) ->
     if changed:
         doubt = f". Its cells with no unit are taken to be in {unit} too; if they are not, write their unit"
         warnings.warn(
-            f"{about} is in {unit}, so it is converted to the log's {wanted}{doubt * beside_bare}", stacklevel=2
+            f"{about} is in {unit}, so it is converted to the log's {wanted}{doubt if beside_bare else ''}",
+            stacklevel=2,
         )
 
 
