@@ -49,7 +49,7 @@ def id_of(cls: object) -> str | None:
 def make(id: str, task: Task, seed: int | None = None, **keywords: Any) -> Any:
     """Build the agent with this id. `tl-bandit list` shows the ids and their keywords."""
     cls = agent_class(id)
-    parameters = inspect.signature(cls).parameters
+    parameters = inspect.signature(cls.__init__).parameters
     if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values()):
-        checks.known_keywords(id, keywords, [known for known in parameters if known != "task"])
+        checks.known_keywords(id, keywords, [known for known in parameters if known not in ("self", "task")])
     return cls(task, seed=seed, **keywords)

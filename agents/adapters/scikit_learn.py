@@ -1,5 +1,6 @@
 """ε-greedy over any scikit-learn regressor."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -42,7 +43,12 @@ class ScikitLearn(Adapter):
         from sklearn.base import clone
 
         self._clone = clone
-        self._template = self._clone(_regressor(regressor)).set_params(**parameters or {})
+        self._template = self._clone(_regressor(regressor))
+        if not isinstance(parameters, Mapping | None):
+            raise TypeError(f"parameters must be a dict of the regressor's own, got {parameters!r}")
+        for name in parameters or ():
+            checks.choice("parameter", name, self._template.get_params())
+        self._template.set_params(**parameters or {})
         unseeded = [
             name for name, value in self._template.get_params().items() if value is None and "random_state" in name
         ]

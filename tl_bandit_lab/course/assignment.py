@@ -87,7 +87,7 @@ def load_assignment(name: str) -> Assignment:
     path = assignment_file(name)
     with reading_toml(path) as given:
         keys = _with_defaults({"title": path.stem} | given, _DEFAULTS)
-        if not (isinstance(keys["parts"], list) and keys["parts"]):
+        if not (isinstance(keys["parts"], list) and {type(part) for part in keys["parts"]} == {dict}):
             raise ValueError("write each part as a [[parts]] table")
         constants = checked_constants(keys["constants"])
         parts = [_part(part, path.parent, constants) for part in keys["parts"]]

@@ -49,3 +49,19 @@ def test_a_users_refusal_is_one_line_and_their_slip_is_theirs(code, status, mess
     assert main([*COMPARE, "mine.py:Mine"]) == status
     said = capsys.readouterr().err
     assert message in said and ("Traceback" in said) == (status == 1)
+
+
+@pytest.mark.parametrize(
+    ("words", "named"),
+    [
+        ("--agent uniform zzz=1", "no keyword 'zzz'"),
+        ("--agent agents:ABSE zzz=1", "zzz"),
+        ("--agent sklearn parameters={'zzz':1}", "unknown parameter 'zzz'"),
+        ("--env TLDatasetBandit-v0 data=t.csv target=t.csv label=y context=1.5", "context must be a list"),
+        ("--env TLDatasetBandit-v0 data=t.csv target=t.csv label=y context=x encoding=8", "not a known encoding"),
+    ],
+)
+def test_bad_input_is_not_called_a_bug(words, named, capsys, tmp_path):
+    (tmp_path / "t.csv").write_text("x,y\n1,a\n2,b\n")
+    assert main(["compare", *words.split()]) == 2
+    assert named in capsys.readouterr().err

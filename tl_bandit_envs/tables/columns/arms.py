@@ -77,7 +77,7 @@ def _too_many_values(column: str, source: str) -> ValueError:
 
 
 def checked_arm_names(names: Any) -> list[str]:
-    tidied = [cells.tidy(name) for name in (names.split(",") if isinstance(names, str) else names)]
+    tidied = labels.tidy_names("arm_names", names)
     if len(set(tidied)) < len(tidied) or "" in tidied:
         raise ValueError(f"arm_names must be distinct and not empty, got {names!r}")
     return tidied

@@ -10,6 +10,13 @@ MARKS = cells.MISSING | cells.DASHES  # for a missing name
 _MAY_BE_NAMES = {"na", "n/a", "n.a.", "null"} | cells.DASHES  # as for "no treatment", or North America
 
 
+def tidy_names(keyword: str, given: object) -> list[str]:
+    """From a list, or from text with commas between the names."""
+    if not isinstance(given, Iterable):
+        raise TypeError(f"{keyword} must be a list of names, got {given!r}")
+    return [cells.tidy(each) for each in (given.split(",") if isinstance(given, str) else given)]
+
+
 def is_surely_missing(name: str) -> bool:
     return name == "NULL" or (name.casefold() in MARKS and name.casefold() not in _MAY_BE_NAMES)
 

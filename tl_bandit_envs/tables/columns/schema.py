@@ -13,6 +13,7 @@ from tl_bandit_envs.tables.columns import kinds
 from tl_bandit_envs.tables.columns.arms import arm_numbers, checked_arm_names, find_arm_names
 from tl_bandit_envs.tables.columns.categories import Categories
 from tl_bandit_envs.tables.columns.encoder import MISSING_POLICIES, Encoder, refuse_missing
+from tl_bandit_envs.tables.columns.labels import tidy_names
 from tl_bandit_envs.tables.columns.numbers import is_code
 from tl_bandit_envs.tables.columns.profiles import CategoryProfile, NumberProfile
 from tl_bandit_envs.tables.columns.quantity import Quantity
@@ -352,7 +353,7 @@ def column_list(name: str, columns: Any, at_least: int = 0) -> list[str]:
     """Column names, from a list or from text with commas between them."""
     if columns is None or isinstance(columns, int):
         columns = [] if columns is None else [columns]
-    listed = [cells.tidy(each) for each in (columns.split(",") if isinstance(columns, str) else columns)]
+    listed = tidy_names(name, columns)
     if at_least:
         checks.integer(f"the number of {name} columns", len(listed), at_least, checks.MAX_DIM)
     return listed
