@@ -76,7 +76,7 @@ class LaterTable:
     def rows_as_text(self) -> list[str]:
         """All the cells of each row, alike in any format. The table must have been read verbatim."""
         assert self.table.verbatim is not None
-        rows = self.table.verbatim.astype(object).fillna("").itertuples(index=False)
+        rows = self.table.verbatim.astype(object).to_numpy(na_value="")
         # A spreadsheet drops leading zeros, and gives a date a time.
         return ["\t".join(cells.loose_key(cells.tidy(cell).removesuffix(" 00:00:00")) for cell in row) for row in rows]
 

@@ -72,8 +72,9 @@ class People:
         return people
 
     def _warn_of_other_rows(self) -> None:
-        others = self._cells.drop(self._table.table.places).astype(object).fillna("")
-        places = [str(place) for place, row in others.iterrows() if any(str(cell).strip() for cell in row)]
+        others = self._cells.drop(self._table.table.places).astype(object)
+        rows = zip(others.index, others.to_numpy(na_value=""), strict=True)
+        places = [str(place) for place, row in rows if any(str(cell).strip() for cell in row)]
         if places:
             listed = ", ".join(places[:5]) + (", ..." if len(places) > 5 else "")
             warnings.warn(

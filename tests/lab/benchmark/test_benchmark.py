@@ -103,7 +103,7 @@ def test_the_stored_results_have_todays_settings_and_revisions():
 
 @pytest.mark.slow
 def test_the_stored_results_come_again():
-    """One env of each simulated family. Rounding on another processor can send one of auto's runs another way."""
+    """One env of each simulated family. Only auto may differ, a little: other rounding sends its runs other ways."""
     suite = load_suite("full")
     suite = suite._replace(
         trials=1, envs=list({env.family: env for env in suite.envs if env.family != "real sites"}.values())
@@ -113,7 +113,9 @@ def test_the_stored_results_come_again():
     both = trials_of(run_plan(plan, workers=1, progress=False)).merge(stored_trials(), on=["env", "agent", "trial"])
     differing = both[~np.isclose(both["regret_x"], both["regret_y"], rtol=1e-4)]
     assert both["agent"].nunique() == 15 and set(differing["agent"]) <= {"auto"}, STALE
-    assert len(differing) <= 1 and np.allclose(differing["regret_x"], differing["regret_y"], rtol=0.25), STALE
+    uniform = both[both["agent"] == "uniform"].set_index("env")["regret_y"]
+    score_changes = (differing["regret_x"] - differing["regret_y"]).abs() / differing["env"].map(uniform)
+    assert score_changes.sum() / len(uniform) < 0.02, STALE
 
 
 def test_the_leaderboard_page_is_that_of_the_stored_results():

@@ -134,6 +134,7 @@ def test_numbers_that_may_be_grouped_by_points_stay_text(campaign, tmp_path):
 
 
 def test_arrows_views_of_text_come_back(campaign):
+    pytest.importorskip("pyarrow", minversion="21", reason="older ones cannot write views")
     arrow, parquet = pytest.importorskip("pyarrow"), pytest.importorskip("pyarrow.parquet")
     parquet.write_table(arrow.table({"age": [30, 40], "name": arrow.array(["a", "b"], arrow.string_view())}), "in.pq")
     assert campaign.decide("in.pq").table["name"].tolist() == ["a", "b"]
