@@ -1,16 +1,22 @@
 """Helpers that several test files share."""
 
+import contextlib
+import io
 import os
+import runpy
 import shutil
 import subprocess
 import sys
+import warnings
 from pathlib import Path
+from unittest import mock
 
 import gymnasium as gym
 import numpy as np
 import pytest
 
 from tl_bandit_envs import SourceData, Task
+from tl_bandit_lab.cli import main
 
 ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -90,3 +96,33 @@ def edited_clone(folder):
         (folder / "clone" / path).write_text(text.replace(old, new), "utf-8")
 
     return edit, {"cwd": folder, "env": os.environ | {"PYTHONPATH": str(folder / "clone"), "NUMBA_DISABLE_JIT": "1"}}
+
+
+def command_here(*arguments, cwd):
+    """Like `command`, but in this process, which has the libraries loaded."""
+    with _as_a_program(cwd) as (out, errors):
+        try:
+            status = main(list(map(str, arguments)))
+        except SystemExit as stop:
+            status = stop.code
+    return subprocess.CompletedProcess(arguments, status, out.getvalue(), errors.getvalue())
+
+
+def output_of(script, cwd):
+    """What a script prints, when it is run in this process."""
+    with _as_a_program(cwd) as (out, _):
+        runpy.run_path(str(script), run_name="__main__")
+    return out.getvalue()
+
+
+@contextlib.contextmanager
+def _as_a_program(cwd):
+    with (
+        contextlib.chdir(cwd),
+        contextlib.redirect_stdout(io.StringIO()) as out,
+        contextlib.redirect_stderr(io.StringIO()) as errors,
+        warnings.catch_warnings(action="ignore"),
+        mock.patch.dict(gym.registry),
+        mock.patch.object(sys, "path", [str(cwd), *sys.path]),
+    ):
+        yield out, errors

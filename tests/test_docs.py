@@ -7,7 +7,7 @@ from itertools import starmap
 
 import pytest
 
-from tests.support import ROOT, python
+from tests.support import ROOT, output_of
 from tl_bandit_lab.cli import build_parser, main
 
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("examples/course/**/*.md")])
@@ -49,8 +49,7 @@ def test_code_blocks_run(page, tmp_path, monkeypatch):
         pytest.importorskip("stable_baselines3")
     if script:
         (tmp_path / "page.py").write_text(script, "utf-8")
-        run = python("page.py", cwd=tmp_path)
-        assert run.returncode == 0, run.stderr
+        output_of("page.py", tmp_path)
     monkeypatch.chdir(tmp_path)
     assert [words for words in commands if main(words) != 0] == []
 

@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from tests.support import ROOT, python
+from tests.support import ROOT, output_of
 
 EXPECTED = {
     "quickstart": (None, r"regret: \d{1,3}\.\d"),
@@ -20,9 +20,8 @@ def test_example_runs(script, tmp_path):
     library, pattern = EXPECTED[script.stem]
     if library:
         pytest.importorskip(library)
-    run = python(script, cwd=tmp_path)
-    assert run.returncode == 0, run.stderr
-    assert re.search(pattern, run.stdout), run.stdout
+    printed = output_of(script, tmp_path)
+    assert re.search(pattern, printed), printed
 
 
 def test_the_notebook_runs_and_draws_its_pictures(tmp_path):

@@ -41,7 +41,7 @@ class Case:
 
 
 @pytest.fixture(params=CASES, ids="-".join)
-def case(request):
+def case(request, small_models):
     return Case(*request.param)
 
 

@@ -135,6 +135,7 @@ def test_predict_inside_act_with_no_parent_to_ask_is_refused():
         Circular(random_case(0)[0]).act([0.5, 0.5])
 
 
+@pytest.mark.usefixtures("small_models")
 def test_a_saved_doubling_keeps_what_its_auto_has_learnt(tmp_path):
     task, contexts, rewards = random_case(0, n_source=0)
     agent = agents.Doubling(task, "auto", seed=0)

@@ -44,12 +44,19 @@ def test_bad_arms_are_refused(arms):
 
 def test_every_id_works_in_a_spawned_subproc_vec_env():
     vec_env = pytest.importorskip("stable_baselines3.common.vec_env")
-    from stable_baselines3.common.env_util import make_vec_env
 
-    for env_id in SIMULATED:
-        spawned = {"vec_env_cls": vec_env.SubprocVecEnv, "vec_env_kwargs": {"start_method": "spawn"}}
-        envs = make_vec_env(f"tl_bandit_envs:{env_id}", 1, seed=3, env_kwargs=SIZES, **spawned)
-        single = gym.make(env_id, **SIZES)
-        assert np.array_equal(envs.reset()[0], single.reset(seed=3)[0])
-        assert envs.step(np.array([1]))[1][0] == pytest.approx(single.step(1)[1])
-        envs.close()
+    def make():  # one process makes them all, since each process must load PyTorch
+        made = [gym.make(f"tl_bandit_envs:{env_id}", render_mode="rgb_array", **sizes) for env_id in ids]
+        made[0].unwrapped.firsts = [(env.reset(seed=3)[0], env.step(1)[1], env.observation_space) for env in made]
+        return made[0]
+
+    ids, sizes = list(SIMULATED), dict(SIZES)
+    envs = vec_env.SubprocVecEnv([make], start_method="spawn")
+    singles = [gym.make(env_id, **SIZES) for env_id in ids]
+    for single, (context, reward, space) in zip(singles, envs.get_attr("firsts")[0], strict=True):
+        assert np.array_equal(context, single.reset(seed=3)[0])
+        assert (reward, space) == (single.step(1)[1], single.observation_space)
+    envs.seed(3)
+    assert np.array_equal(envs.reset()[0], singles[0].reset(seed=3)[0])
+    assert envs.step(np.array([1]))[1][0] == pytest.approx(singles[0].step(1)[1])
+    envs.close()

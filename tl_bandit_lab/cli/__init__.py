@@ -24,6 +24,7 @@ from tl_bandit_lab.cli import (
     run,
 )
 from tl_bandit_lab.cli.log_options import with_flags
+from tl_bandit_lab.studies.running.garbage import collect_seldom
 from tl_bandit_lab.studies.user_code.errors import is_our_bug, is_refusal
 
 _COMMANDS = (compare, benchmark, run, inspection, evaluate, explain, campaign, listing, check, course, grade)
@@ -46,7 +47,7 @@ def build_parser() -> argparse.ArgumentParser:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Gives the exit status, as listed in docs/reference.md."""
     if arguments is None:  # the process is ours
-        gc.freeze()  # or Python spends half a second at exit, searching the libraries for garbage
+        collect_seldom()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # some consoles lack Greek letters
     options = build_parser().parse_args(arguments)

@@ -27,6 +27,7 @@ def test_it_has_a_fraction_of_algorithm_1s_regret(env_id):
     assert trial(env).regret.sum() < 0.3 * trial(env, "alg1").regret.sum()
 
 
+@pytest.mark.usefixtures("small_models")
 def test_it_reads_only_the_sizes_and_the_log_and_ignores_the_rewards_units():
     task, contexts, rewards = random_case(0)
     arms = agents.AutoTransfer(task, seed=0).play(contexts, rewards)
@@ -103,6 +104,7 @@ def test_awkward_tasks_give_finite_estimates(case):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("small_models")
 def test_past_its_row_limit_it_stops_growing_but_still_learns_and_is_saved(monkeypatch, tmp_path):
     monkeypatch.setattr(history, "MAX_ROUNDS", 700)
     monkeypatch.setattr(sources, "MAX_ROWS", 700)

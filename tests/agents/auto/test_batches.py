@@ -26,6 +26,7 @@ def same(one, other, contexts):
 
 
 @pytest.mark.parametrize("size", [60, 2_000])
+@pytest.mark.usefixtures("small_models")
 def test_the_order_of_a_batch_changes_nothing(size):
     rng = np.random.default_rng(0)
     shuffled, ordered = trained(rng), trained(np.random.default_rng(0))
@@ -49,6 +50,7 @@ def test_a_change_between_batches_is_placed_at_their_border():
 
 
 @pytest.mark.parametrize(("first", "lacking"), [(1, "failures"), (0, "successes")])
+@pytest.mark.usefixtures("small_models")
 def test_one_kind_of_reward_waits_for_the_rest_also_in_a_file(first, lacking, tmp_path):
     rng = np.random.default_rng(0)
     split = trained(rng)
@@ -78,6 +80,7 @@ def test_failures_that_come_one_by_one_are_no_change():
 @pytest.mark.parametrize(
     "cuts", [[201], [70, 140, 200, 900], [-1_100, -200]], ids=["a stray", "parts", "failures first"]
 )
+@pytest.mark.usefixtures("small_models")
 def test_a_batch_in_odd_parts_teaches_what_it_does_whole(cuts):
     split, (x, arms, _) = trained(np.random.default_rng(0)), week(np.random.default_rng(1))
     whole, rows = copy.deepcopy(split), (x, arms, (np.arange(2_000) < 200) * 1.0)
@@ -111,6 +114,7 @@ def test_rewards_that_stop_or_are_in_another_coding_do_not_wait_for_ever():
     assert stopped.estimate(x)[0].mean() < 0.03 and recoded.estimate(x)[0].mean() == pytest.approx(1.1, abs=0.05)
 
 
+@pytest.mark.usefixtures("small_models")
 def test_after_any_run_of_rounds_and_batches_a_loaded_agent_goes_on_the_same(tmp_path):
     rng = np.random.default_rng(1)
     agent, rates = trained(rng), RATES

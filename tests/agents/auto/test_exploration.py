@@ -39,6 +39,7 @@ def test_the_hash_draws_each_arm_as_often_as_its_chance_also_for_one_context():
 
 
 @pytest.mark.parametrize("dim", [2, 5])
+@pytest.mark.usefixtures("small_models")
 def test_act_draws_from_the_chances_that_decide_gives(dim):
     task, contexts, rewards = random_case(0, dim=dim, n_source=40, noise=1, horizon=3_000)
     agent = agents.AutoTransfer(task, seed=0)
@@ -60,8 +61,7 @@ def test_the_tree_sets_apart_those_who_never_got_an_arm_and_leaves_an_even_log_w
     assert np.mean((cells == np.bincount(cells[blind]).argmax()) == blind) > 0.99
 
 
-@pytest.mark.parametrize("scale", [1e-3, 1e3])
-@pytest.mark.parametrize("logged", [0, 1_000])
+@pytest.mark.parametrize(("scale", "logged"), [(1e-3, 0), (1e3, 1_000)])
 @pytest.mark.slow
 def test_it_finds_prizes_that_no_model_suggests_on_any_scale(scale, logged):
     """The wheel of Riquelme, Tucker and Snoek (2018). A log has only the hub, where there is no prize."""

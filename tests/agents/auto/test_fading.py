@@ -80,6 +80,7 @@ def test_a_slight_step_from_a_long_log_is_no_drift():
 
 @pytest.mark.parametrize("batch", [1, 500])
 @pytest.mark.slow
+@pytest.mark.usefixtures("small_models")
 def test_an_agent_whose_rows_fade_goes_on_the_same_after_loading(batch, tmp_path):
     agent, x, _, rewards = drifting(turning, 0)
     if batch == 1:

@@ -81,6 +81,7 @@ def test_sums_carried_on_to_more_rows_are_those_of_all_the_rows(changed):
     assert Regression(basis, rows, 1, sums).evidence == pytest.approx(Regression(basis, rows, 1).evidence)
 
 
+@pytest.mark.usefixtures("small_models")
 def test_asking_before_an_update_changes_nothing_that_is_learnt():
     task = gym.make("TLSelfSimilarBandit-v0", n_source=400, horizon=300).unwrapped.task
     rng, (asked, told) = np.random.default_rng(0), (agents.AutoTransfer(task, seed=0) for _ in "12")

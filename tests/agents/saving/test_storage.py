@@ -9,6 +9,8 @@ import numpy as np
 import pytest
 
 import agents
+from agents.auto.models.forest import model as forest
+from agents.auto.models.smooth import search
 from agents.registry import AGENTS
 from agents.saving import archive
 from tests.agents.test_contract import CASES, Case
@@ -124,18 +126,18 @@ def test_a_foreign_or_newer_file_is_refused(tmp_path, monkeypatch):
 def forge_and_play(folder):
     """Spoil each saved array under a valid checksum. The file is refused, or gives an agent that plays valid arms."""
     rng, refused = np.random.default_rng(0), 0
+    search.MAX_CENTRES, forest.TREES = 32, 4  # as `small_models` does
     for agent_id, kind in OURS:
         case = Case(agent_id, kind)
         case.in_mid_run().save(path := f"{folder}/a")
-        for name, array in archive.read(path)["state"].items():
+        content = archive.read(path)
+        for name, array in content["state"].items():
             if not (isinstance(array, np.ndarray) and array.size):
                 continue
             spoilt = [array[:-1], array[::-1], array.astype(str)]
             spoilt += [np.where(rng.random(array.shape) < 0.3, value, array) for value in WILD_VALUES]
             for forged in spoilt:
-                content = archive.read(path)
-                content["state"][name] = forged
-                archive.write(f"{folder}/forged", content)
+                archive.write(f"{folder}/forged", content | {"state": content["state"] | {name: forged}})
                 try:
                     agent = agents.load(f"{folder}/forged")
                 except ValueError:

@@ -9,7 +9,7 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import check_env
 
 import agents
-from tests.support import SHARED_DATA, command, needs_shared_data, small_env
+from tests.support import SHARED_DATA, command_here, needs_shared_data, small_env
 from tl_bandit_envs import Task, from_minari, to_minari
 from tl_bandit_lab import Study, run_trial
 
@@ -146,7 +146,7 @@ def test_tables_work_in_studies_and_commands_and_an_edited_one_is_run_anew(tmp_p
         rewards.append(results.summary().reward)
     assert (rewards[0] != rewards[1]).all()
     assert results.report(tmp_path / "out").exists()
-    run = command(
+    run = command_here(
         "compare",
         "--trials",
         2,

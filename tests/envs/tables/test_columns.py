@@ -164,6 +164,7 @@ def test_the_first_releases_encoder_encodes_as_it_did(tmp_path):
     assert task.categories == {2: 5, 4: 4}
 
 
+@pytest.mark.usefixtures("small_models")
 def test_a_wide_table_is_played_or_refused_by_name():
     wide = pd.DataFrame(np.random.default_rng(0).random((60, 501))).join(table())
     with pytest.raises(ValueError, match="between 1 and 500"):

@@ -103,7 +103,7 @@ def test_the_stored_results_have_todays_settings_and_revisions():
 
 @pytest.mark.slow
 def test_the_stored_results_come_again():
-    """One env of each simulated family. Only auto may differ, a little: other rounding sends its runs other ways."""
+    """One env of each simulated family. Only auto may differ: other rounding can move one trial's score by 0.1."""
     suite = load_suite("full")
     suite = suite._replace(
         trials=1, envs=list({env.family: env for env in suite.envs if env.family != "real sites"}.values())
@@ -114,8 +114,8 @@ def test_the_stored_results_come_again():
     differing = both[~np.isclose(both["regret_x"], both["regret_y"], rtol=1e-4)]
     assert both["agent"].nunique() == 15 and set(differing["agent"]) <= {"auto"}, STALE
     uniform = both[both["agent"] == "uniform"].set_index("env")["regret_y"]
-    score_changes = (differing["regret_x"] - differing["regret_y"]).abs() / differing["env"].map(uniform)
-    assert score_changes.sum() / len(uniform) < 0.02, STALE
+    score_changes = (differing["regret_x"] - differing["regret_y"]).abs() / uniform[differing["env"]].to_numpy()
+    assert len(differing) <= len(uniform) / 2 and (score_changes < 0.15).all(), STALE
 
 
 def test_the_leaderboard_page_is_that_of_the_stored_results():

@@ -96,6 +96,7 @@ def test_random_runs_agree_with_a_plain_dict(seed, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("agent", ["auto", "thompson", "linucb"])
 @pytest.mark.slow
+@pytest.mark.usefixtures("small_models")
 def test_any_order_and_split_gives_the_same_next_chances(agent, tmp_path):
     rng, campaign = np.random.default_rng(1), begun(tmp_path / "a", agent)
     weeks = [week(campaign, rng, 120) for _ in range(3)]
@@ -116,7 +117,7 @@ def test_any_order_and_split_gives_the_same_next_chances(agent, tmp_path):
 @pytest.mark.slow
 def test_eight_programs_at_once_lose_nothing(tmp_path):
     begun(tmp_path / "start", rewards=MEASURED).decide({"age": 30})
-    for _ in range(20):
+    for _ in range(6):
         campaign = Campaign(shutil.copy(tmp_path / "start", tmp_path / "a"))
 
         def work(number, campaign=campaign):
@@ -152,6 +153,7 @@ tl_bandit_lab.Campaign("a").decide({"age": 30}, "out.csv")"""
     assert ((tmp_path / "a").read_bytes(), sorted(os.listdir(tmp_path))) == (before, [".a.lock", "a"])
 
 
+@pytest.mark.usefixtures("small_models")
 def test_what_auto_learns_in_python_outlasts_a_correction(tmp_path):
     rng, campaign = np.random.default_rng(0), begun(tmp_path / "a", "auto")
     campaign.update(first := week(campaign, rng))

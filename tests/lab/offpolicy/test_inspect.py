@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.envs.problems.test_table_envs import table
-from tests.support import command, small_env
+from tests.support import command_here, small_env
 from tl_bandit_envs import SourceData
 from tl_bandit_lab.offpolicy.coverage import estimate_coverage, estimate_kappa
 
@@ -54,7 +54,7 @@ def test_inspect_command(tmp_path):
         "--target",
         "target.csv",
     ]
-    facts = json.loads(command(*arguments, "--json", cwd=tmp_path).stdout)
+    facts = json.loads(command_here(*arguments, "--json", cwd=tmp_path).stdout)
     expected = {
         str(arm): {"count": len(g), "mean_reward": pytest.approx(g.mean())} for arm, g in log.groupby("drug").gain
     }
@@ -62,7 +62,7 @@ def test_inspect_command(tmp_path):
     assert facts["columns"]["x"]["type"] == "number" and facts["columns"]["drug"]["type"] == "2 arms"
     assert facts["uncovered"] == pytest.approx(0.45, abs=0.08)
     assert (tmp_path / "coverage.png").stat().st_size > 10_000
-    assert "kappa is about 0." in command(*arguments, cwd=tmp_path).stdout
+    assert "kappa is about 0." in command_here(*arguments, cwd=tmp_path).stdout
 
 
 def test_kappa_is_near_0_for_a_rule_that_no_one_column_shows():

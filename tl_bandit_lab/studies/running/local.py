@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import gc
 import os
 import pickle
 import signal
@@ -17,6 +16,7 @@ import psutil
 
 from tl_bandit_lab.studies.plans.plan import Job
 from tl_bandit_lab.studies.results.series import Outcome
+from tl_bandit_lab.studies.running.garbage import collect_seldom
 from tl_bandit_lab.studies.running.jobs import died, one_agent_each, run_job
 from tl_bandit_lab.studies.running.packing import pack
 
@@ -92,7 +92,7 @@ def _run_for(caller: int, index: int, packed: PackedJob) -> tuple[int, list[Outc
 def _follow(caller: int) -> None:
     """Leave Ctrl-C to the caller. A killed caller cannot stop its workers, so watch for that."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    gc.freeze()  # or the caller waits at exit, while each worker searches the libraries for garbage
+    collect_seldom()
 
     def watch() -> None:
         # Not os.getppid: on Windows it goes on naming a dead parent, and in a venv that parent is only a launcher.

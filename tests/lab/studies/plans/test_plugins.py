@@ -5,7 +5,7 @@ import pytest
 
 import agents
 from agents.registry import AGENTS
-from tests.support import ROOT, command, small_env
+from tests.support import ROOT, command, command_here, small_env
 from tl_bandit_lab import check_agent, compare, plot_partition, run_trial
 from tl_bandit_lab.studies.plans.settings import env_ids
 
@@ -35,7 +35,7 @@ def test_a_users_agent_runs_in_workers(reference, tmp_path):
 )
 def test_a_failure_is_reported_by_name_trial_and_round(arm, cause, tmp_path):
     (tmp_path / "mine.py").write_text(SOURCE.format(arm=arm))
-    run = command("compare", "--agent", "mine.py:Mine", "uniform", *SMALL, cwd=tmp_path)
+    run = command_here("compare", "--agent", "mine.py:Mine", "uniform", *SMALL, cwd=tmp_path)
     assert run.returncode == 1
     assert "agent Mine failed on TLContextualBandit-v0 in trial 0, in round 7" in run.stderr
     assert cause in run.stderr

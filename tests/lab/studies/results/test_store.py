@@ -29,7 +29,7 @@ from agents import Agent
 class Slow(Agent):
     def __init__(self, task, seed):
         super().__init__(task, seed=seed)
-        time.sleep(0.02)
+        time.sleep(0.02 * os.path.exists(PACE))
     def act(self, context):
         return int(self.rng.integers(2))
     def update(self, context, arm, reward): ...
@@ -52,11 +52,12 @@ def study(tmp_path):
         )
         return Study.from_file(tmp_path / "study.toml")
 
-    (tmp_path / "mine.py").write_text(AGENT)
+    (tmp_path / "mine.py").write_text(AGENT.replace("PACE", repr(str(tmp_path / "slowly"))))
     return write
 
 
 def start(folder, *options, **popen):
+    (folder / "slowly").touch()  # so that there is time to interfere
     arguments = [sys.executable, "-m", "tl_bandit_lab", "run", folder / "study.toml", "--out", folder / "out", *options]
     return subprocess.Popen(arguments, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, **popen)
 
@@ -84,7 +85,7 @@ def same(first, second):
 def test_running_again_does_only_what_is_missing(study, tmp_path):
     study(["uniform"], trials=2).run(tmp_path / "out", workers=1)
     study(trials=3).run(tmp_path / "out", workers=1)
-    (tmp_path / "mine.py").write_text(AGENT.replace("integers(2)", "integers(1)"))
+    (tmp_path / "mine.py").write_text((tmp_path / "mine.py").read_text().replace("integers(2)", "integers(1)"))
     for _ in range(2):
         results = study(trials=3).run(tmp_path / "out", workers=1)
     assert stored(tmp_path).run.value_counts().to_dict() == {1: 2, 2: 4, 3: 3}
@@ -102,6 +103,7 @@ def test_killed_ten_times_it_resumes_to_the_same_results(study, tmp_path):
                 count = wait_for_more(tmp_path, count, process)
             time.sleep(pause * (0.05 if kill % 7 else 1))  # some kills fall in the start-up
             os.killpg(process.pid, signal.SIGKILL)
+    (tmp_path / "slowly").unlink()
     assert same(study(trials=150).run(tmp_path / "out", workers=2), unbroken)
 
 
@@ -136,6 +138,7 @@ def test_a_full_disk_loses_nothing(study, tmp_path):
     assert process.returncode == 2
     kept = stored(tmp_path)
     assert 0 < len(kept) < 200
+    (tmp_path / "slowly").unlink()
     assert same(study().run(tmp_path / "out", workers=1), unbroken)
     assert stored(tmp_path)[: len(kept)].equals(kept)
 
