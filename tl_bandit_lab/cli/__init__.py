@@ -1,7 +1,6 @@
 """The `tl-bandit` command. Each file beside this one adds its subcommands in `add_parser`."""
 
 import argparse
-import gc
 import io
 import sys
 import traceback

@@ -39,7 +39,6 @@ def test_the_hash_draws_each_arm_as_often_as_its_chance_also_for_one_context():
 
 
 @pytest.mark.parametrize("dim", [2, 5])
-@pytest.mark.usefixtures("small_models")
 def test_act_draws_from_the_chances_that_decide_gives(dim):
     task, contexts, rewards = random_case(0, dim=dim, n_source=40, noise=1, horizon=3_000)
     agent = agents.AutoTransfer(task, seed=0)

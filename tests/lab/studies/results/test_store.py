@@ -271,6 +271,7 @@ def test_workers_end_when_their_caller_is_killed(study, tmp_path):
 
 
 def test_seconds_are_stored_and_older_results_have_none(study, tmp_path):
+    (tmp_path / "slowly").touch()
     seconds = study(trials=1).run(tmp_path / "out", workers=1).summary().seconds
     assert load_results(tmp_path / "out").summary().seconds.equals(seconds) and seconds[1] >= 0.02  # it sleeps
     shutil.copy(FIXTURES / "formats" / "results-2.sqlite", tmp_path / "results.sqlite")
