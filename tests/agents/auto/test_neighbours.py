@@ -50,6 +50,7 @@ def dosing(seed, named, shuffled):
 
 @pytest.mark.parametrize(("shuffled", "bound"), [(False, 0.75), (True, 1.15)], ids=["doses", "labels"])
 @pytest.mark.slow
+@pytest.mark.usefixtures("small_models")
 def test_doses_share_strength_and_labels_lose_little(shuffled, bound):
     named, unnamed = (np.mean([dosing(seed, each, shuffled) for seed in range(3)]) for each in (True, False))
     assert named < bound * unnamed
