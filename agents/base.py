@@ -3,12 +3,13 @@
 import _thread
 import contextlib
 import copy
+import functools
 import inspect
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from numbers import Real
-from typing import Any, ClassVar, Self, TypeVar
+from typing import Any, ClassVar, Self, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +25,7 @@ from agents.protocols import (
     FastPrediction,
     Policy,
     class_in_act,
+    is_our_method,
     offers,
 )
 from agents.registry import AGENTS, agent_class, id_of
@@ -35,6 +37,7 @@ from tl_bandit_envs.checks import MAX_REWARD
 from tl_bandit_envs.tables import TableLike
 
 A = TypeVar("A", bound="Agent")
+Shortcut: TypeAlias = Callable[[A, np.ndarray, np.ndarray], np.ndarray]
 
 _ARRAY, _FLOAT = np.ndarray, np.dtype(np.float64)  # looked up once, since every round needs them
 _AGENT_STREAM = 104  # a spawn key that no env uses, so equal seeds do not correlate agent and env
@@ -182,15 +185,11 @@ class Agent(ABC):
     def play(self, contexts: ArrayLike, rewards: ArrayLike) -> np.ndarray:
         """Act and update on each context in turn, reading only the pulled entries of the (n, K) rewards."""
         with self._guard:
-            checked = self.task.check_contexts(contexts)
-            table = np.array(rewards, dtype=np.float64, order="C")
-            if table.shape != (len(checked), self.task.n_arms):
-                raise ValueError(f"rewards must have shape {(len(checked), self.task.n_arms)}, got {table.shape}")
-            if table.size and not (table.min() >= -MAX_REWARD and table.max() <= MAX_REWARD):
-                # Unpulled entries may hold anything, so rehearse on a copy to learn whether a bad one is pulled.
-                play_in_turn(copy.deepcopy(self, {id(self.task): self.task}), checked, table)
             if not offers(self, FastPlay):
-                return play_in_turn(self, checked, table)
+                return play_in_turn(self, *checked_rounds(self, contexts, rewards))
+            if is_our_method(self.fast_play):  # which makes the checks itself
+                return self.fast_play(contexts, rewards)  # type: ignore[arg-type]
+            checked, table = checked_rounds(self, contexts, rewards)
             arms = self.fast_play(checked, table)
         if np.shape(arms) != (len(checked),):
             raise ValueError(f"fast_play must return {len(checked)} arms, one a round; got shape {np.shape(arms)}")
@@ -200,9 +199,9 @@ class Agent(ABC):
         """Write the agent and its task to one file, for `agents.load`. If that fails, an older file stays whole."""
         with self._guard:
             if self.task.encoder is None and self._origin is None:  # programs attach only to agents made from tables
-                archive.write(path, self.saved_form())
+                archive.write(path, Agent.saved_form(self))
             else:
-                self._origin = write_beside(path, self.saved_form(), self._origin)
+                self._origin = write_beside(path, Agent.saved_form(self), self._origin)
 
     # What the rest of the library needs of an agent. The names are long, so that no user's subclass has them already.
 
@@ -364,6 +363,41 @@ class Agent(ABC):
         return self._checked_context(context), arm, reward
 
 
+def checked_rounds(agent: Any, contexts: ArrayLike, rewards: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    """New arrays, of the types and the layout that compiled code takes on trust."""
+    task = agent.task
+    checked, table = task.check_contexts(contexts), np.array(rewards, dtype=np.float64, order="C")
+    if table.shape != (len(checked), task.n_arms):
+        raise ValueError(f"rewards must have shape {(len(checked), task.n_arms)}, got {table.shape}")
+    if table.size and not (table.min() >= -MAX_REWARD and table.max() <= MAX_REWARD):
+        # Unpulled entries may hold anything, so rehearse on a copy to learn whether a bad one is pulled.
+        play_in_turn(copy.deepcopy(agent, {id(task): task}), checked, table)
+    return checked, table
+
+
+def checks_rounds(fast_play: Shortcut[A]) -> Shortcut[A]:
+    """For each `fast_play` of ours, which a user's subclass may call with any arrays."""
+
+    @functools.wraps(fast_play)
+    def checked(self: A, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
+        with self._guard:
+            return fast_play(self, *checked_rounds(self, contexts, rewards))
+
+    return checked
+
+
+def checks_rows(exact_probabilities: Shortcut[A]) -> Shortcut[A]:
+    """The same for each `exact_probabilities` of ours."""
+
+    @functools.wraps(exact_probabilities)
+    def checked(self: A, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
+        with self._guard:
+            points = self.task.check_contexts(contexts)
+            return exact_probabilities(self, points, decisions.availability(self.task, available, len(points)))
+
+    return checked
+
+
 def play_in_turn(agent: Policy, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
     """What any fast play must be equal to."""
     arms = np.empty(len(contexts), np.int64)
@@ -374,10 +408,10 @@ def play_in_turn(agent: Policy, contexts: np.ndarray, rewards: np.ndarray) -> np
 
 
 def probabilities_of(agent: Policy, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
-    """Its exact probabilities. Those of a user's class are checked, since a wrong one would go into a log."""
+    """Its exact probabilities. Those of a user's method are checked, since a wrong one would go into a log."""
     if not offers(agent, ExactProbabilities):
         raise decisions.unknown_probabilities(agent)
-    if id_of(type(agent)):
+    if is_our_method(agent.exact_probabilities):
         return agent.exact_probabilities(contexts, available)
     return decisions.checked_probabilities(agent.exact_probabilities(contexts, available.copy()), available)
 

@@ -80,23 +80,33 @@ def offers(agent: object, protocol: type[P]) -> TypeGuard[P]:
     method, replaced = _SHORTCUTS[protocol]
     for owner in (agent, *type(agent).__mro__):
         members = getattr(owner, "__dict__", {})
-        if method in members:
-            return members[method] is not None
+        if method in members or _mixes_in(owner, method):
+            return callable(getattr(agent, method))
         if any(name in members for name in replaced):
             return False
     return False
 
 
+def _mixes_in(owner: object, method: str) -> bool:
+    """A mixin has no `act` of its own, so its methods count as those of the class that takes it as a base."""
+    mixins = [base for base in getattr(owner, "__bases__", ()) if not hasattr(base, "act")]
+    return any(hasattr(base, method) and getattr(base, method) is getattr(owner, method) for base in mixins)
+
+
+def is_our_method(method: object) -> bool:
+    return getattr(method, "__module__", "").startswith(("agents.", "tl_bandit_lab."))
+
+
 def offers_our_fast_play(agent: object) -> bool:
     """Ours is known to read only the pulled rewards."""
-    return offers(agent, FastPlay) and agent.fast_play.__module__.startswith(("agents.", "tl_bandit_lab."))
+    return offers(agent, FastPlay) and is_our_method(agent.fast_play)
 
 
 def class_in_act(agent: object) -> type | None:
     """The class whose `act` this call comes from, if the agent is in the middle of one."""
-    classes = [cls for cls in type(agent).__mro__ if "act" in vars(cls)]
-    by_code = {getattr(inspect.unwrap(vars(cls)["act"]), "__code__", None): cls for cls in classes}
+    classes = {f"{cls.__qualname__}.act": cls for cls in type(agent).__mro__ if "act" in vars(cls)}
     for frame, _ in traceback.walk_stack(inspect.currentframe()):
-        if frame.f_code in by_code and frame.f_locals.get(frame.f_code.co_varnames[0]) is agent:
-            return by_code[frame.f_code]
+        code = frame.f_code
+        if code.co_qualname in classes and frame.f_locals.get(code.co_varnames[0]) is agent:
+            return classes[code.co_qualname]
     return None

@@ -1,9 +1,10 @@
 """The stated limits, and checks that name what is wrong with a value. All three packages use them."""
 
 import difflib
+import inspect
 import math
 import operator
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from numbers import Integral, Real
 from typing import Any
 
@@ -77,6 +78,18 @@ def known_keywords(owner: str, given: Iterable[str], known: Collection[str]) -> 
     for name in given:
         if name not in known:
             raise TypeError(f"{owner} has no keyword {name!r}; {hint(name, known)}")
+
+
+def takes(name: str, function: Callable[..., object], *parameters: str) -> None:
+    """Refuse a user's function that cannot be called with those arguments."""
+    try:
+        signature = inspect.signature(function, follow_wrapped=False)
+    except ValueError:  # some built-in functions do not say
+        return
+    try:
+        signature.bind(*parameters)
+    except TypeError as error:
+        raise TypeError(f"{name} is called with ({', '.join(parameters)}), but cannot be: {error}") from None
 
 
 def numeric_array(name: str, values: ArrayLike) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Source logs to and from Minari datasets (extra `minari`)."""
 
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
@@ -9,16 +9,13 @@ from gymnasium import spaces
 from tl_bandit_envs.extras import require
 from tl_bandit_envs.task import SourceData, Task
 
-if TYPE_CHECKING:
-    from minari import MinariDataset
-
 # Minari reads an Arrow file in batches of 32,768 rows, and takes each batch for a whole episode.
 _ARROW_STEPS = 30_000
 # Each info's name, and the log's column that it holds.
 _INFOS = {"propensity": "propensities", "site_index": "sites", "unit_index": "units"}
 
 
-def to_minari(task: Task, dataset_id: str, **metadata: Any) -> "MinariDataset":
+def to_minari(task: Task, dataset_id: str, **metadata: Any) -> Any:
     """Store the task's log as a local dataset. `metadata`, such as `author` or `data_format`, goes to Minari.
 
     The log is one episode, or in Arrow and Parquet, one for every 30,000 rows.
@@ -61,7 +58,7 @@ def _episode(source: SourceData, rows: slice) -> object:
     )
 
 
-def from_minari(dataset: "str | MinariDataset") -> SourceData:
+def from_minari(dataset: Any) -> SourceData:
     """Every step of a dataset, or of the local one with that id, as a log. Its first state becomes 0."""
     if isinstance(dataset, str):
         dataset = require("minari", "minari").load_dataset(dataset)

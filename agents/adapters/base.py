@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from agents.base import Agent
+from agents.base import Agent, checks_rows
 from agents.decisions import Draws, evenly, unknown_probabilities
 from agents.protocols import Context
 from agents.saving.archive import SavedState, checked_array
@@ -56,6 +56,7 @@ class Adapter(Agent):
         """The chances with which `_choose` picks each of the available arms, if they are known."""
         return None
 
+    @checks_rows
     def exact_probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
         rows: list[Any] = [
             self._chances(np.asarray(x), allowed) for x, allowed in zip(contexts, available, strict=True)

@@ -4,6 +4,7 @@ import numpy as np
 
 from agents.adapters.base import Adapter
 from agents.adapters.basis import Basis, prior_and_noise
+from agents.base import checks_rounds
 from agents.decisions import surely_best
 from tl_bandit_envs import Task, checks
 from tl_bandit_envs.extras import require
@@ -81,6 +82,7 @@ class BayesianBandits(Adapter):
     def _learn(self, x: np.ndarray, arm: int, reward: float) -> None:
         self._queue([[*x.tolist(), arm, reward]])
 
+    @checks_rounds
     def fast_play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
         """The models stand still until a batch is full, so all its arms are chosen at once."""
         pulled, start = np.empty(len(contexts), np.int64), 0

@@ -33,7 +33,7 @@ class ScikitLearn(Adapter):
         *,
         seed: int | None = None,
         use_source: bool = True,
-        regressor: "str | BaseEstimator | None" = None,
+        regressor: object = None,
         parameters: dict[str, Any] | None = None,
         epsilon: float = 0.05,
         min_rows: int = 10,
@@ -92,7 +92,7 @@ class ScikitLearn(Adapter):
             self._due[arm] = len(seen) + max(self._min_rows, self._growth * len(seen), self._logged[arm] / 50)
 
 
-def _regressor(regressor: "str | BaseEstimator | None") -> "BaseEstimator":
+def _regressor(regressor: object) -> "BaseEstimator":
     from sklearn.tree import DecisionTreeRegressor
     from sklearn.utils import all_estimators
 

@@ -19,6 +19,7 @@ from agents.auto.rows import Layout, Rows
 from agents.auto.weights.fading import faded
 from agents.auto.weights.sources import Sources
 from agents.auto.weights.trust import Finding, Trust
+from agents.base import checks_rounds, checks_rows
 from agents.compiled.base import CompiledAgent
 from agents.compiled.kernel_agent import as_array, as_points
 from agents.compiled.threads import in_parts
@@ -147,6 +148,7 @@ class AutoTransfer(CompiledAgent):
                 return np.ones((2, self.task.dim or 1))
             return self._learner.mixture.importance(self._learner.sample(_SHUFFLED_ROWS).points)
 
+    @checks_rounds
     def fast_play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
         pulled, t = np.full(len(contexts), -1), 0
         while t < len(contexts) and self._waiting.lacking:
@@ -219,6 +221,7 @@ class AutoTransfer(CompiledAgent):
             return np.where(learner.has_rows, means, -np.inf).argmax(axis=1)
         return np.array(list(map(learner.player.act, points)), np.int64)
 
+    @checks_rows
     def exact_probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
         policy = self._learner.policy(len(contexts))
 

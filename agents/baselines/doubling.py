@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.base import Agent, play_in_turn, probabilities_of
+from agents.base import Agent, checks_rounds, play_in_turn, probabilities_of
 from agents.protocols import Context, offers_our_fast_play
 from agents.registry import id_of, make
 from agents.saving.archive import SavedState
@@ -65,6 +65,7 @@ class Doubling(Agent):
     def act_changes_state(self) -> bool:  # type: ignore[override]
         return not id_of(type(self.current)) or self.current.act_changes_state
 
+    @checks_rounds
     def fast_play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
         arms, start = np.empty(len(contexts), np.int64), 0
         while start < len(contexts):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from agents.base import noise_level
+from agents.base import checks_rows, noise_level
 from agents.compiled.jit import Direct, compiled
 from agents.compiled.kernel_agent import KernelAgent, as_points
 from agents.decisions import evenly, surely_best
@@ -100,6 +100,7 @@ class _GridAgent(KernelAgent):
         self._state = settings, np.zeros((bins**dim, task.n_arms), _TALLY)
         learn_all(as_points(source.contexts), source.arms, source.rewards, *self._state)
 
+    @checks_rows
     def exact_probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
         (settings,), table = self._state
         indices = np.minimum((as_points(contexts) * settings["stretch"]).astype(np.int64), settings["bins"] - 1)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.base import noise_level
+from agents.base import checks_rows, noise_level
 from agents.baselines.kd_tree import FOUND, MAX_HALVINGS, NODE, insert, nearest
 from agents.compiled.jit import Direct, compiled
 from agents.compiled.kernel_agent import KernelAgent
@@ -138,6 +138,7 @@ class KNNUCB(KernelAgent):
         self._reserve(len(source))
         learn_all(source.contexts, source.arms, source.rewards, *self._state)
 
+    @checks_rows
     def exact_probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
         scores = [score(x, arm, True, *self._state) for x in contexts for arm in range(self.task.n_arms)]
         return surely_best(np.reshape(scores, available.shape), available)

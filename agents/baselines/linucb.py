@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from agents.base import checks_rows
 from agents.baselines.one_hot import OneHot
 from agents.compiled.jit import Direct, compiled
 from agents.compiled.kernel_agent import KernelAgent
@@ -114,6 +115,7 @@ class LinUCB(KernelAgent):
     def _features(self, points: np.ndarray) -> np.ndarray:
         return self._one_hot(points, off=0.5)  # the kernels take ½ off
 
+    @checks_rows
     def exact_probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
         features = np.column_stack([self._features(contexts) - 0.5, np.ones(len(contexts))])
         scores = np.empty(available.shape)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from agents.base import Agent
+from agents.base import Agent, checks_rounds, checks_rows
 from agents.baselines.uniform import uniform_arms
 from agents.decisions import evenly, surely_best
 from agents.protocols import Context
@@ -34,12 +34,14 @@ class SourceGreedy(Agent):
     def update(self, context: Context, arm: int, reward: float) -> None:
         self._checked_outcome(context, arm, reward)
 
+    @checks_rounds
     def fast_play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
         return self._arms(contexts, self.rng)
 
     def _predict(self, contexts: np.ndarray, deterministic: bool) -> np.ndarray:
         return self._arms(contexts, None if deterministic else self._prediction_rng)
 
+    @checks_rows
     def exact_probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
         means = np.stack([model(contexts) for model in self._models], axis=1)
         unknown = evenly(available) * np.isinf(means)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from agents.base import Agent
+from agents.base import Agent, checks_rounds, checks_rows
 from agents.decisions import evenly
 from agents.protocols import Context
 from tl_bandit_envs import Task
@@ -18,6 +18,7 @@ class Uniform(Agent):
     def update(self, context: Context, arm: int, reward: float) -> None:
         self._checked_outcome(context, arm, reward)
 
+    @checks_rounds
     def fast_play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
         return uniform_arms(self.rng, self.task.n_arms, len(contexts))
 
@@ -26,6 +27,7 @@ class Uniform(Agent):
             return np.zeros(len(contexts), np.int64)  # all arms tie
         return uniform_arms(self._prediction_rng, self.task.n_arms, len(contexts))
 
+    @checks_rows
     def exact_probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
         return evenly(available)
 

@@ -4,6 +4,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from agents.base import checks_rounds
 from agents.compiled.base import CompiledAgent
 from agents.compiled.jit import Direct
 from agents.protocols import Context
@@ -49,6 +50,7 @@ class KernelAgent(CompiledAgent):
             self._reserve(1)
             self._learn(self._features(as_array(x)), arm, reward, *self._state)
 
+    @checks_rounds
     def fast_play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
         points, pulled = as_points(contexts), np.empty(len(contexts), np.int64)
         self._reserve(len(points))

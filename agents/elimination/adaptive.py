@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.base import inherits_keywords
+from agents.base import checks_rounds, checks_rows, inherits_keywords
 from agents.baselines.uniform import uniform_arms
 from agents.compiled.jit import Direct
 from agents.decisions import evenly
@@ -86,6 +86,7 @@ class AdaptiveTransfer(BinnedAgent):
             else:
                 self._keep_pulls(np.hstack(self._checked_outcome(context, arm, reward))[None])
 
+    @checks_rounds
     def fast_play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
         if self.beta_hat is not None:
             return super().fast_play(contexts, rewards)
@@ -101,6 +102,7 @@ class AdaptiveTransfer(BinnedAgent):
             return np.zeros(len(contexts), np.int64)
         return uniform_arms(self._prediction_rng, self.task.n_arms, len(contexts))
 
+    @checks_rows
     def exact_probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
         return evenly(available) if self.beta_hat is None else super().exact_probabilities(contexts, available)
 

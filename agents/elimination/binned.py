@@ -4,7 +4,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from agents.base import inherits_keywords
+from agents.base import checks_rounds, checks_rows, inherits_keywords
 from agents.compiled.jit import Direct, compiled
 from agents.elimination.bin_elimination import ARM, BIN, GEOMETRY, best_arm, take_turn
 from agents.elimination.constants import EliminationAgent
@@ -100,6 +100,7 @@ class BinnedAgent(EliminationAgent):
             listed.append(Bin(tuple(corner.tolist()), side, tuple(active.tolist()), bool(record["split"])))
         return listed
 
+    @checks_rounds
     def fast_play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
         pulled = np.empty(len(contexts), np.int64)
         t = 0
@@ -118,6 +119,7 @@ class BinnedAgent(EliminationAgent):
         )
         return np.fromiter(chosen, np.int64)
 
+    @checks_rows
     def exact_probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
         places = np.fromiter(map(self._leaf, contexts), np.int64)
         # An arm dropped in a larger bin has its samples there, so go up until some available arm is known.

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.base import inherits_keywords
+from agents.base import checks_rounds, checks_rows, inherits_keywords
 from agents.compiled.jit import Direct, compiled
 from agents.elimination.bin_elimination import (
     ARM,
@@ -82,6 +82,7 @@ class TabularTransfer(EliminationAgent):
         with self._guard:
             self._learn(*self._checked_outcome(context, arm, reward), self._states, self._arms)
 
+    @checks_rounds
     def fast_play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
         pulled = np.empty(len(contexts), np.int64)
         play_rounds(contexts, rewards, pulled, self._states, self._arms)
@@ -92,6 +93,7 @@ class TabularTransfer(EliminationAgent):
         chosen = [best_arm(arms[s]) if deterministic else take_turn(states[s], arms[s], False) for s in contexts]
         return np.array(chosen, np.int64)
 
+    @checks_rows
     def exact_probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
         return chances(self._states[contexts], self._arms[contexts], available)
 

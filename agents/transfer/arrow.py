@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from agents.base import checks_rows
 from agents.compiled.jit import Direct, compiled
 from agents.decisions import evenly, surely_best
 from agents.saving.archive import SavedState
@@ -156,6 +157,7 @@ class ARRoW(LinearCandidates):
             *(shares * stretch, np.array(settings, _SETTINGS), np.empty(self._basis.size)),
         )
 
+    @checks_rows
     def exact_probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
         models, scores, _, weights, (settings,), _ = self._state
         leader, epsilon = leader_of(scores), settings["epsilon"]

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from agents.base import checks_rows
 from agents.baselines.grid import chance_of_best
 from agents.compiled.jit import Direct, compiled
 from agents.decisions import evenly, surely_best
@@ -144,6 +145,7 @@ class Hierarchical(LinearCandidates):
     def _draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
         return rng.standard_normal(shape)
 
+    @checks_rows
     def exact_probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
         models, scores, (settings,), _ = self._state
         arms, features = models[leader_of(scores)], self._features(contexts)

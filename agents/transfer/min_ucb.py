@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from agents.base import noise_level
+from agents.base import checks_rows, noise_level
 from agents.baselines.grid import MAX_TABLE
 from agents.compiled.jit import Direct, compiled
 from agents.compiled.kernel_agent import KernelAgent
@@ -117,6 +117,7 @@ class MinUCB(KernelAgent):
         places = (points.take(self._columns, axis=-1) * self._slices).astype(np.int64)
         return np.minimum(places, self._slices - 1) @ self._strides
 
+    @checks_rows
     def exact_probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
         (settings,), table = self._state
         cells, places = np.unique(self._features(contexts)[:, 0], return_inverse=True)

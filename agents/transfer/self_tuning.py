@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from agents.base import checks_rows
 from agents.compiled.jit import Direct, compiled
 from agents.compiled.kernel_agent import KernelAgent
 from agents.decisions import evenly
@@ -183,6 +184,7 @@ class SelfTuning(KernelAgent):
     def _features(self, points: np.ndarray) -> np.ndarray:
         return points.take(self._columns, axis=-1)
 
+    @checks_rows
     def exact_probabilities(self, contexts: np.ndarray, available: np.ndarray) -> np.ndarray:
         settings, table, _ = self._state
         live = np.empty(available.shape, bool)

@@ -180,3 +180,18 @@ def test_threads_get_one_threads_answers_and_an_update_beside_them_corrupts_noth
     arms = act_and_update(agent, case.contexts[90:], case.rewards[90:])
     assert all(set(each.result()) <= {0, 1, 2} for each in asking)
     assert np.array_equal(arms, case.arms(twin, start=90))
+
+
+def test_ucb_is_sure_of_its_arm_and_epsilon_greedy_spreads_epsilon():
+    task = Task(n_arms=3, horizon=9, n_states=1)
+    ucb, greedy = agents.UCB(task), agents.EpsilonGreedy(task, epsilon=0.3)
+    for agent in (ucb, greedy):
+        agent.update_many([0, 0, 0], [0, 1, 2], [0, 1, 0])
+    assert ucb.decide([0]).probabilities.tolist() == [[0, 1, 0]]
+    assert greedy.decide([0]).probabilities == pytest.approx(np.array([[0.1, 0.8, 0.1]]))
+
+
+def test_a_series_is_one_raw_row_and_a_frame_of_one_row_is_a_batch():
+    frame = pd.DataFrame({"age": np.arange(20.0), "arm": [0, 1] * 10, "reward": np.arange(20.0)})
+    agent = agents.LinUCB(read_log(frame, "age", "arm", "reward").task(9))
+    assert (agent.predict(frame.iloc[0])[0].shape, agent.predict(frame.iloc[:1])[0].shape) == ((), (1,))

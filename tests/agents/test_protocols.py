@@ -143,3 +143,48 @@ def test_a_saved_doubling_keeps_what_its_auto_has_learnt(tmp_path):
     agent.save(tmp_path / "a")
     loaded = agents.load(tmp_path / "a")
     assert np.array_equal(loaded.play(contexts[150:], rewards[150:]), agent.play(contexts[150:], rewards[150:]))
+
+
+@pytest.mark.parametrize("agent_id", ["linucb", "alg1", "hierarchical"])
+def test_our_shortcuts_take_arrays_of_any_type_and_layout(agent_id):
+    task, contexts, rewards = random_case(0)
+    clicks, built = (rewards > 0.5).astype(int), [agents.make(agent_id, task, seed=0) for _ in range(2)]
+    right = act_and_update(built[0], contexts, clicks.astype(float))
+    assert np.array_equal(built[1].fast_play(np.asfortranarray(contexts), clicks), right)
+    found = built[1].exact_probabilities(np.asfortranarray(contexts), [[True] * 3] * len(contexts))
+    assert np.array_equal(found, built[0].decide(contexts).probabilities)
+    with pytest.raises(ValueError, match="must lie in"):
+        built[1].fast_play(contexts + 1, rewards)
+
+
+def test_check_agent_finds_a_fast_play_that_forgets_and_spares_our_own_methods():
+    class Forgetting(Greedy):
+        def fast_play(self, contexts, rewards):
+            learnt = self.counts.copy(), self.sums.copy()
+            arms = act_and_update(self, contexts, rewards)
+            self.counts, self.sums = learnt
+            self.sums[0] = -9
+            return arms
+
+    class Same(agents.MinimaxTransfer): ...
+
+    with pytest.raises(AssertionError, match="other arms than act and update"):
+        check_agent(Forgetting)
+    check_agent(Same)
+
+
+def test_a_mixins_methods_are_those_of_the_class_that_takes_it():
+    class Looping:
+        def fast_play(self, contexts, rewards):
+            return act_and_update(self, contexts, rewards)
+
+    class Taking(Looping, Greedy):
+        def act(self, context):
+            return 0
+
+    class Changing(Taking):
+        def act(self, context):
+            return 1
+
+    task = random_case(0)[0]
+    assert [offers(cls(task), FastPlay) for cls in (Taking, Changing)] == [True, False]

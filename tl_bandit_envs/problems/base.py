@@ -19,6 +19,13 @@ BANDIT_ENV, REPLAY_ENV = "tl_bandit_envs.env:BanditEnv", "tl_bandit_envs.replay_
 
 # Spawn keys. Equal integers given as problem seed, reset seed and agent seed yield unrelated streams.
 _FUNCTIONS, _SOURCE, TARGET = 101, 102, 103
+_HOOKS = {
+    "setup": ("rng",),
+    "mean_rewards": ("contexts",),
+    "target_contexts": ("rng", "n"),
+    "source_contexts": ("rng", "n"),
+    "source_probabilities": ("contexts",),
+}
 
 
 class Rounds(NamedTuple):
@@ -129,6 +136,8 @@ class Problem(BaseProblem):
         for name in {"dim", "n_states", "beta", "gamma"} & keywords.keys():
             if keywords[name] is None and getattr(type(self), name) is not None:
                 raise TypeError(f"{name} must be a number, got None")
+        for name, parameters in _HOOKS.items():
+            checks.takes(name, getattr(self, name), *parameters)
         self.rewards = checks.choice("rewards", self.rewards, ("gaussian", "bernoulli"))
         self.noise = checks.number("noise", self.noise, 0, 1e6)
         self.kappa = checks.number("kappa", self.kappa, 0, 1)

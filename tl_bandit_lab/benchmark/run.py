@@ -3,7 +3,7 @@
 import os
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,7 +16,6 @@ from tl_bandit_lab.studies.running.runner import run_plan
 
 if TYPE_CHECKING:
     import pandas as pd
-    from distributed import Client
 
 
 def benchmark(
@@ -25,7 +24,7 @@ def benchmark(
     out: str | os.PathLike[str] | None = None,
     *,
     workers: int | None = None,
-    scheduler: "str | Client | None" = None,
+    scheduler: Any = None,
     progress: bool | None = None,
     rerun_stale: bool = False,
 ) -> Board:

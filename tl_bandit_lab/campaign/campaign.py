@@ -53,7 +53,7 @@ class Campaign:
     """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = Path(path).expanduser()
+        self.path = Path(os.path.expanduser(path))
         self._built: dict[str, Any] = {}
         if not self.path.is_file():
             raise FileNotFoundError(f"there is no saved agent at {path}; see `tl-bandit train`")

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from agents import Agent
-from agents.protocols import ExactProbabilities, Policy, offers
-from agents.registry import id_of
+from agents.base import play_in_turn
+from agents.protocols import ExactProbabilities, Policy, is_our_method, offers
 from tl_bandit_envs import SourceData, Task, checks
 from tl_bandit_lab.studies.plans.agent_specs import AgentSpec, agent_spec
 from tl_bandit_lab.studies.plans.settings import setting
@@ -136,15 +136,19 @@ def _fast_play_is_the_same(bench: _Bench) -> str | None:
     """through fast_play"""
     if not (plays_fast(agent := bench.build()) and bench.repeats()):
         return None
-    same = Agent.play(agent, bench.contexts, bench.rewards).tolist() == bench.run(bench.build())
-    return None if same else "it pulls other arms than act and update do"
+    # In three parts, so that what one call has learnt must carry over to the next, and to `act`.
+    parts = zip(
+        (Agent.play, Agent.play, play_in_turn), np.split(bench.contexts, 3), np.split(bench.rewards, 3), strict=True
+    )
+    arms = np.concatenate([play(agent, contexts, rewards) for play, contexts, rewards in parts])
+    return None if arms.tolist() == bench.run(bench.build()) else "it pulls other arms than act and update do"
 
 
 def _probabilities_are_those_of_act(bench: _Bench) -> str | None:
     """when asked for exact_probabilities"""
     agent = bench.build()
-    offered = offers(agent, ExactProbabilities)
-    if not offered or not isinstance(agent, Agent) or id_of(type(agent)):
+    is_own = offers(agent, ExactProbabilities) and not is_our_method(agent.exact_probabilities)
+    if not is_own or not isinstance(agent, Agent):
         return None
     surprises = np.zeros((2, _ARMS))  # for each arm: its pulls less their expected number, and the variance of that
     for context, rewards in zip(bench.contexts, bench.rewards, strict=True):

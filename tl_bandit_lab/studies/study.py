@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from tl_bandit_envs import checks
 from tl_bandit_lab.studies.plans.plan import DEFAULT_TRIALS, Cell, Panel, Plan
@@ -12,9 +12,6 @@ from tl_bandit_lab.studies.plans.sweeps import study_panels, swept_specs, with_n
 from tl_bandit_lab.studies.plans.toml_files import reading_toml
 from tl_bandit_lab.studies.results.results import Results
 from tl_bandit_lab.studies.running.runner import run_plan
-
-if TYPE_CHECKING:
-    from distributed import Client
 
 DEFAULT_AGENTS = ("auto", "alg1", "alg2", "abse", {"id": "alg1", "use_source": False}, "uniform")
 _STUDY_KEYS = ("title", "envs", "agents", "trials", "seed")
@@ -98,7 +95,7 @@ class Study:
         out: str | os.PathLike[str] | None = None,
         *,
         workers: int | None = None,
-        scheduler: "str | Client | None" = None,
+        scheduler: Any = None,
         progress: bool | None = None,
         rerun_stale: bool = False,
     ) -> Results:

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import re
+from dataclasses import replace
 
 import gymnasium as gym
 import numpy as np
@@ -218,3 +219,15 @@ def test_each_gains_from_the_log_that_it_was_made_for(agent_id, env_id, keywords
 def test_a_bad_keyword_is_named(agent_id, keywords, message):
     with pytest.raises(ValueError, match=message):
         agents.make(agent_id, random_case(0)[0], **keywords)
+
+
+@pytest.mark.parametrize(("agent_id", "keywords"), [("arrow", {"epsilon": 1e-6}), ("hierarchical", {"policy": "ucb"})])
+def test_act_and_decide_agree_on_an_arm_that_the_log_lacks(agent_id, keywords):
+    task, contexts, rewards = random_case(0, horizon=30)
+    log = task.source
+    task = replace(task, source=SourceData(log.contexts, log.arms % 2, log.rewards + 5))
+    agent = agents.make(agent_id, task, seed=0, **keywords)
+    for context, row in zip(contexts, rewards, strict=True):
+        chances, arm = agent.decide(context).probabilities[0], agent.act(context)
+        assert chances == pytest.approx(np.eye(3)[arm], abs=1e-5)
+        agent.update(context, arm, row[arm])

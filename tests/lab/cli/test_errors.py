@@ -55,6 +55,12 @@ def test_a_users_refusal_is_one_line_and_their_slip_is_theirs(code, status, mess
     ("words", "named"),
     [
         ("--agent uniform zzz=1", "no keyword 'zzz'"),
+        ("--agent ucb task=abc", "takes no task"),
+        ("--agent mine.py:Mine", "must define act and update"),
+        ("--wrapper gymnasium.wrappers:TransformReward", "TransformReward is called with (env)"),
+        ("--env tl_bandit_envs:Problem", "must define mean_rewards"),
+        ("--env mine.py:Mine", "source_contexts is called with (rng, n)"),
+        ("--env TLDatasetBandit-v0 data=~nobody-at-all/t.csv target=t.csv label=y context=x", "t.csv"),
         ("--agent agents:ABSE zzz=1", "zzz"),
         ("--agent sklearn parameters={'zzz':1}", "unknown parameter 'zzz'"),
         ("--env TLDatasetBandit-v0 data=t.csv target=t.csv label=y context=1.5", "context must be a list"),
@@ -63,5 +69,6 @@ def test_a_users_refusal_is_one_line_and_their_slip_is_theirs(code, status, mess
 )
 def test_bad_input_is_not_called_a_bug(words, named, capsys, tmp_path):
     (tmp_path / "t.csv").write_text("x,y\n1,a\n2,b\n")
+    (tmp_path / "mine.py").write_text(PROBLEM.format("pass") + "    def source_contexts(self, n): ...")
     assert main(["compare", *words.split()]) == 2
     assert named in capsys.readouterr().err

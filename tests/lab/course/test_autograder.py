@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -11,6 +12,7 @@ import pytest
 
 from tests.support import ROOT
 from tl_bandit_lab.cli import main
+from tl_bandit_lab.course import autograder
 
 
 def own_assignment():
@@ -64,3 +66,12 @@ def test_a_file_outside_the_assignments_folder_is_refused(tmp_path, monkeypatch,
     assert main(["autograder", "week 2/mine.toml", "--include", "table.csv"]) == 2
     assert "must be a file in the assignment's folder" in capsys.readouterr().err
     assert not Path("autograder.zip").exists()
+
+
+def test_from_a_wheel_it_asks_for_the_same_packages_as_from_a_clone(monkeypatch):
+    def names(*extra):
+        return sorted(re.match(r"[\w-]+", each)[0] for each in autograder._requirements(*extra))
+
+    in_a_clone = names(), names("sb3")
+    monkeypatch.setattr(autograder, "EXAMPLES", Path("tl_bandit_lab/examples"))
+    assert (names(), names("sb3")) == in_a_clone

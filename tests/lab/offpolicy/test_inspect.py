@@ -83,3 +83,9 @@ def test_gamma_is_infinite_where_the_log_has_a_hole(gap, dim):
     source, target = np.random.default_rng(0).random((2, 4000, dim))
     source[:, 0] = 1.2 * source[:, 0] - 0.2
     assert estimate_coverage(source[(source[:, 0] < gap[0]) | (source[:, 0] > gap[1])], target).gamma == np.inf
+
+
+def test_a_row_of_totals_is_not_left_out_in_silence(tmp_path):
+    (tmp_path / "log.csv").write_text(table(60)[["x", "drug", "gain"]].to_csv(index=False) + "Total,,30\n")
+    run = command_here("evaluate", "log.csv", "--context", "x", "--arm", "drug", "--reward", "gain", cwd=tmp_path)
+    assert "left out" in " ".join(run.stdout.split())

@@ -3,10 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.support import command
-from tl_bandit_lab.paper.claims import judge_across_constants, judge_claims
+from tests.support import command_here
+from tl_bandit_lab.paper.claims import CLAIMS, _is_outside, judge_across_constants, judge_claims
 from tl_bandit_lab.paper.reproduction import constants_plan, paper_plan
 from tl_bandit_lab.studies.plans.plan import Cell
+from tl_bandit_lab.studies.results.intervals import Interval
 from tl_bandit_lab.studies.running.runner import run_plan
 
 
@@ -29,7 +30,7 @@ def test_the_reproduction_has_every_panel_and_judges_each_claim(tmp_path):
     steps = -np.diff(falling.regret.to_numpy().reshape(-1, 2), axis=0)
     lows = steps.mean(axis=1) - 12.7062 * np.ptp(steps, axis=1) / 2  # Student's t with one degree of freedom
     assert (claims.low[1], claims.holds[1]) == (pytest.approx(lows.min(), rel=1e-4), lows.min() > 0)
-    run = command("report", tmp_path)
+    run = command_here("report", tmp_path, cwd=tmp_path)
     assert "our default constants" in run.stdout
     assert all(claim in run.stdout for claim in claims.claim)
     assert {path.stem for path in tmp_path.glob("*.png")} == {"figure-1", "figure-2", "figure-3", "figure-4", "extras"}
@@ -42,3 +43,9 @@ def test_the_claims_are_judged_at_each_set_of_constants_on_other_seeds():
     claims = judge_across_constants(results.record)
     assert claims.constants.nunique() == 2 and claims["mean"].nunique() == 4
     assert [passed.split()[-1] for passed in claims.passed] == ["8", "12"] * 2
+
+
+def test_only_an_interval_that_lies_wholly_outside_speaks_against_a_claim():
+    lower, near = CLAIMS[0]._replace(factor=None), CLAIMS[0]._replace(factor=2)
+    assert [_is_outside(lower, Interval(0, *ends)) for ends in [(-2, -1), (-1, 1), (1, 2)]] == [True, False, False]
+    assert [_is_outside(near, Interval(1, *ends)) for ends in [(0.1, 0.4), (0.1, 3), (2.1, 3)]] == [True, False, True]

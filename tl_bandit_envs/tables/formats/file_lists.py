@@ -29,7 +29,7 @@ def listed_files(data: object) -> list[Path] | None:
         if any(hasattr(each, "columns") for each in others):
             raise TypeError("a list of files must hold only paths, but this one also has a DataFrame")
         return None  # one row
-    return [Path(each).expanduser() for each in data]
+    return [Path(os.path.expanduser(each)) for each in data]
 
 
 def read_files(paths: Sequence[Path], read: Callable[[Path], Table]) -> JoinedTable:

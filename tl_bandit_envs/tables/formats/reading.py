@@ -41,7 +41,7 @@ def read_table(data: TableLike, request: Request) -> Table:
 def _read(data: TableLike, request: Request) -> Table:
     if not isinstance(data, str | os.PathLike):
         return from_frame("the table", as_frame(data, request.columns or request.wanted), request)
-    source = Source(Path(data).expanduser())
+    source = Source(Path(os.path.expanduser(data)))
     start = b"PAR1" if source.path.is_dir() else source.start()
     if (table := read_typed(source, start, request)) is not None:
         return table

@@ -64,7 +64,7 @@ class Decoder:
         try:
             b"a".decode(encoding or "utf-8", "ignore")  # refuses codecs that are not for text
             decoder = codecs.getincrementaldecoder(encoding or "utf-8")()
-        except (LookupError, TypeError):
+        except (LookupError, TypeError, UnicodeError):
             raise ValueError(f"encoding={encoding!r} is not a known encoding") from None
         for piece in itertools.chain([first], pieces, [b""]):
             waiting = decoder.getstate()[0]

@@ -42,9 +42,9 @@ def fingerprint(thing: object, release: Release | None = None) -> str:
     return hashlib.sha256("\0".join(_describe(thing, {}, release, deep=True)).encode(errors="replace")).hexdigest()[:16]
 
 
-def mentions(thing: object) -> set[str]:
+def mentions(thing: object, deep: bool = False) -> set[str]:
     """The names and the text in the thing, and in the user's code that it refers to."""
-    return {part[1:-1] for part in _describe(thing, {}) if part.startswith("'")}
+    return {part[1:-1] for part in _describe(thing, {}, deep=deep) if part.startswith("'")}
 
 
 def reached(thing: object) -> list[Any]:

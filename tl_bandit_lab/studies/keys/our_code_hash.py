@@ -18,7 +18,7 @@ from tl_bandit_lab.studies.keys.configuration import digest
 from tl_bandit_lab.studies.user_code.origins import is_ours
 
 _ROOT = Path(__file__).parents[3]
-_TRIAL_LOOP = Path(__file__).parents[1] / "trials"
+_IN_EVERY_TRIAL = ("trials/*.py", "plans/*.py", "running/jobs.py")  # of `studies`, without what they import
 # Agents and problems import these, and yet no trial's result depends on them.
 _NOT_PLAYED = ("agents.registry", "agents.saving.", "tl_bandit_envs.registry", "tl_bandit_envs.rendering")
 _UNKNOWN = "edited after it was loaded"
@@ -49,7 +49,7 @@ def _files(modules: frozenset[str]) -> set[Path]:
         if path not in found and path.is_file() and not module.startswith(_NOT_PLAYED):
             found.add(path)
             waiting += _read(path).modules
-    return found | set(_TRIAL_LOOP.glob("*.py"))
+    return found | {path for pattern in _IN_EVERY_TRIAL for path in _ROOT.glob(f"tl_bandit_lab/studies/{pattern}")}
 
 
 def _path_of(module: str) -> Path:

@@ -61,8 +61,11 @@ class AgentSpec:
     @cached_property
     def modules(self) -> frozenset[str]:
         """Those of ours that it plays with, less what they import."""
-        by_id = {AGENTS[each].partition(":")[0] for each in self._methods}
-        return frozenset(by_id | Dependencies(self._unpickled, self.keywords).our_modules())
+        modules = {"agents.base", *Dependencies(self._unpickled, self.keywords).our_modules()}
+        ids = fingerprints.mentions((self._unpickled, self.keywords), deep=True) & AGENTS.keys()
+        if agents.HOMES["load"] in modules:  # a file may hold any agent
+            ids = set(AGENTS)
+        return frozenset(modules | {AGENTS[each].partition(":")[0] for each in ids})
 
     @cached_property
     def _id(self) -> str:
@@ -212,6 +215,8 @@ def agent_spec(agent: object, folder: Path | None = None) -> AgentSpec:
     maker, name = keywords.pop("id"), keywords.pop("name", None)
     if "seed" in keywords:
         raise ValueError("an agent takes no seed here: each trial gives it one, from the comparison's seed")
+    if "task" in keywords:
+        raise ValueError("an agent takes no task here: each trial gives it the env's")
     if isinstance(maker, str) and (":" in maker or maker.endswith(".py")):
         maker = loading.load(maker, folder)
     elif isinstance(maker, str):
@@ -227,7 +232,7 @@ def agent_spec(agent: object, folder: Path | None = None) -> AgentSpec:
 
 def _default_name(maker: object, keywords: dict[str, Any]) -> str:
     name = maker if isinstance(maker, str) else getattr(getattr(maker, "func", maker), "__name__", type(maker).__name__)
-    keywords = {**getattr(maker, "keywords", {}), **keywords}
+    keywords = maker.keywords | keywords if isinstance(maker, partial) else keywords
     details = ["no source" if item == ("use_source", False) else "{}={}".format(*item) for item in keywords.items()]
     return f"{name} ({', '.join(details)})" if details else name
 

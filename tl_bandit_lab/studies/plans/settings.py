@@ -63,7 +63,7 @@ class Setting:
         keywords, wrappers = dict(keywords), self.wrappers
         if "wrappers" in keywords and "wrappers" not in self.problem.keywords:
             wrappers = _wrappers(keywords.pop("wrappers"), folder)
-        paths = self._with_each_file(keywords, lambda path: ((folder or Path()) / path.expanduser()).absolute())
+        paths = self._with_each_file(keywords, lambda path: ((folder or Path()) / os.path.expanduser(path)).absolute())
         return replace(self, keywords=self.keywords | keywords | paths, wrappers=wrappers)
 
     def _with_each_file(self, keywords: dict[str, Any], change: Callable[[Path], Any]) -> dict[str, Any]:
@@ -102,6 +102,7 @@ def _wrappers(given: Any, folder: Path | None) -> tuple[Callable[[Any], Any], ..
     for wrapper in wrappers:
         if not callable(wrapper):
             raise TypeError(f"a wrapper is a class or a function that takes an env and returns one; got {wrapper!r}")
+        checks.takes(f"the wrapper {getattr(wrapper, '__name__', wrapper)}", wrapper, "env")
     return wrappers
 
 
@@ -125,4 +126,6 @@ def setting(env: object, keywords: dict[str, Any], folder: Path | None = None) -
         return Setting(env, problem, {}).with_keywords(defaults | keywords, folder)
     if not (isinstance(env, type) and issubclass(env, BaseProblem)):
         raise TypeError(f"an env is an id such as {DEFAULT_ENV!r}, or a subclass of Problem; got {env!r}")
+    if env.__abstractmethods__:
+        raise TypeError(f"{env.__name__} must define {' and '.join(sorted(env.__abstractmethods__))}")
     return Setting(env.__name__, env, {}).with_keywords(keywords, folder)

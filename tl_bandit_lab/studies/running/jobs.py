@@ -43,12 +43,12 @@ def _run_job(job: Job) -> list[Outcome]:
         if job.setting.wrappers:
             env.reset(seed=target_seed)  # a wrapper may draw from the env's generator
             task = wrapped_task(job.setting.wrap(env)).task
+        share = not job.setting.wrappers and task.horizon * (task.n_arms + (task.dim or 1)) <= _MAX_SHARED_CELLS
+        blocks = list(env.episode_blocks(target_seed)) if share and type(env) is BanditEnv else None
     except Exception as error:
         if is_our_bug(error):
             raise
         raise EnvFailure(f"{job.setting.name} failed in trial {job.trial}: {describe_error(error)}") from error
-    share = not job.setting.wrappers and task.horizon * (task.n_arms + (task.dim or 1)) <= _MAX_SHARED_CELLS
-    blocks = list(env.episode_blocks(target_seed)) if share and type(env) is BanditEnv else None
     outcomes = []
     # In a first run, two workers that start from opposite ends compile different agents, and share them.
     order = -1 if job.trial % 2 else 1

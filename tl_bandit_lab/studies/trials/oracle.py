@@ -3,6 +3,7 @@
 import numpy as np
 
 import agents
+from agents.base import checks_rounds
 from agents.protocols import Context
 from tl_bandit_envs import BanditEnv
 
@@ -20,6 +21,7 @@ class Oracle(agents.Agent):
     def update(self, context: Context, arm: int, reward: float) -> None:
         self._round += 1
 
+    @checks_rounds
     def fast_play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
         self._round += len(contexts)
         return self._mean_rewards(contexts, np.arange(self._round - len(contexts), self._round)).argmax(axis=1)

@@ -61,21 +61,30 @@ def plays_fast(agent: object) -> TypeGuard[Agent]:
 def play_blocks(blocks: Iterable[Block], agent: Agent) -> Trial:
     arms: list[np.ndarray] = []
     rewards, regret = [], []
+    twin = None if offers_our_fast_play(agent) else _copy_of(agent)
     for block in blocks:
-        if offers_our_fast_play(agent):
+        if twin is None:
             arms.append(Agent.play(agent, block.contexts, block.rewards))  # a subclass's `play` must not get the table
         else:
-            arms.append(_play_twice(block, agent, first_round=sum(map(len, arms))))
+            arms.append(_play_twice(block, agent, twin, first_round=sum(map(len, arms))))
         pulled = np.arange(0, block.rewards.size, block.rewards.shape[1]) + arms[-1]
         rewards.append(block.rewards.take(pulled))
         regret.append(block.regrets.take(pulled))
     return Trial(np.concatenate(arms), np.concatenate(rewards), np.concatenate(regret), agent)
 
 
-def _play_twice(block: Block, agent: Agent, first_round: int) -> np.ndarray:
+def _copy_of(agent: Agent) -> Agent:
+    try:
+        return copy.deepcopy(agent, {id(agent.task): agent.task})
+    except Exception as error:
+        raise AgentError(
+            type(agent).__name__, 0, f"an agent with fast_play must be one that can be copied: {error}"
+        ) from error
+
+
+def _play_twice(block: Block, agent: Agent, twin: Agent, first_round: int) -> np.ndarray:
     """A user's fast play holds every arm's reward. A copy must pull the same arms when the unpulled ones are others."""
     try:
-        twin = copy.deepcopy(agent, {id(agent.task): agent.task})
         arms = Agent.play(agent, block.contexts, block.rewards)
         shuffled, pulled = np.random.default_rng(0).permuted(block.rewards), (np.arange(len(arms)), arms)
         shuffled[pulled] = block.rewards[pulled]

@@ -18,7 +18,8 @@ def is_refusal(error: BaseException) -> bool:
     A TypeError or ValueError that Python or a library raises under our code is a slip of ours, like any other.
     """
     if isinstance(error, ImportError):
-        return not is_ours(error.name or "")
+        # A package is missing, or else the error was raised with a message of its own.
+        return error.name is None or (isinstance(error, ModuleNotFoundError) and not is_ours(error.name))
     if isinstance(error, OSError | MemoryError | EnvFailure):
         return True
     last = error.__traceback__

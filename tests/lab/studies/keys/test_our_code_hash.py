@@ -22,12 +22,15 @@ def by_attribute(task):
     return agents.MinimaxTransfer(task)
 
 
+def by_id(task):
+    return agents.Doubling(task, "abse")
+
+
 @pytest.fixture
 def edit(tmp_path, monkeypatch):
     """Only the hash reads the copy. The trials go on as they were."""
     edit, _ = edited_clone(tmp_path)
     monkeypatch.setattr(our_code_hash, "_ROOT", tmp_path / "clone")
-    monkeypatch.setattr(our_code_hash, "_TRIAL_LOOP", tmp_path / "clone/tl_bandit_lab/studies/trials")
     monkeypatch.setattr(our_code_hash, "as_loaded", our_code_hash.on_disk)
     return edit
 
@@ -43,11 +46,15 @@ def stale(folder):
         (("agents/base.py", "_AGENT_STREAM = 104", "_AGENT_STREAM = 1"), set()),
         (("tl_bandit_envs/problems/geometry.py", "uniform - 0.5", "uniform - 0.4"), set()),
         (("tl_bandit_lab/studies/trials/trial.py", "block.regrets.take", "2 * block.regrets.take"), set()),
+        (
+            ("agents/elimination/abse.py", "self._plant(", "self._uproot("),
+            {"alg1", "Extended", "by_attribute", "doubling", "trained", "uniform"},
+        ),
     ],
 )
 def test_an_edit_marks_just_the_agents_that_use_it(change, spared, edit, tmp_path):
     trained = agents.MinimaxTransfer(Study(SMALL, "uniform").plan.panels[0].cells[0].outline.task, seed=0)
-    listed = ["alg1", Extended, by_attribute, "doubling", {"id": trained, "name": "trained"}, "uniform"]
+    listed = ["alg1", Extended, by_attribute, "doubling", by_id, {"id": trained, "name": "trained"}, "uniform"]
     study = Study(SMALL | {"problem_seed": 0}, listed, trials=1)
     names = study.run(tmp_path, workers=1).trials.agent
     edit(*change)

@@ -56,3 +56,10 @@ def test_a_bad_arm_is_blamed_on_the_agent():
 def test_an_agent_for_another_task_is_refused():
     with pytest.raises(ValueError, match="built for n_arms=2"):
         run_trial(small_env(), agents.Uniform(small_env(n_arms=2).task))
+
+
+@pytest.mark.parametrize("loop", ["compiled", "gym"])
+def test_the_oracle_has_no_regret_though_the_rewards_change(loop, monkeypatch):
+    monkeypatch.setattr(base, "BLOCK_ROWS", 100)
+    env = small_env("TLSelfSimilarBandit-v0", change_at=250)
+    assert not run_trial(env, "oracle", loop=loop).regret.any()
