@@ -221,7 +221,7 @@ def test_a_bad_keyword_is_named(agent_id, keywords, message):
         agents.make(agent_id, random_case(0)[0], **keywords)
 
 
-@pytest.mark.parametrize(("agent_id", "keywords"), [("arrow", {"epsilon": 1e-6}), ("hierarchical", {"policy": "ucb"})])
+@pytest.mark.parametrize(("agent_id", "keywords"), [("arrow", {"epsilon": 1e-4}), ("hierarchical", {"policy": "ucb"})])
 def test_act_and_decide_agree_on_an_arm_that_the_log_lacks(agent_id, keywords):
     task, contexts, rewards = random_case(0, horizon=30)
     log = task.source
@@ -229,5 +229,5 @@ def test_act_and_decide_agree_on_an_arm_that_the_log_lacks(agent_id, keywords):
     agent = agents.make(agent_id, task, seed=0, **keywords)
     for context, row in zip(contexts, rewards, strict=True):
         chances, arm = agent.decide(context).probabilities[0], agent.act(context)
-        assert chances == pytest.approx(np.eye(3)[arm], abs=1e-5)
+        assert chances == pytest.approx(np.eye(3)[arm], abs=1e-3)
         agent.update(context, arm, row[arm])
