@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from agents import decisions
-from agents.decisions import Budget, Decision, Unsupported
+from agents.decisions import Budget, ContextsLike, Decision, Unsupported
 from agents.protocols import (
     BatchLearning,
     Budgeting,
@@ -34,7 +34,6 @@ from agents.saving.archive import SavedState
 from agents.saving.attachments import Origin, write_beside
 from tl_bandit_envs import Task, checks
 from tl_bandit_envs.checks import MAX_REWARD
-from tl_bandit_envs.tables import TableLike
 
 A = TypeVar("A", bound="Agent")
 Shortcut: TypeAlias = Callable[[A, np.ndarray, np.ndarray], np.ndarray]
@@ -112,7 +111,7 @@ class Agent(ABC):
 
     def predict(
         self,
-        observation: ArrayLike | TableLike,
+        observation: ContextsLike,
         state: object = None,
         episode_start: object = None,
         deterministic: bool = False,
@@ -132,7 +131,7 @@ class Agent(ABC):
 
     def decide(
         self,
-        contexts: ArrayLike | TableLike,
+        contexts: ContextsLike,
         available: ArrayLike | None = None,
         *,
         floor: float = 0.0,

@@ -1,15 +1,16 @@
 """Decisions that come with their chances, so that they can be logged and evaluated."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tl_bandit_envs import Task, checks
 
+ContextsLike: TypeAlias = ArrayLike | os.PathLike[str] | Iterable[object]  # contexts, or raw rows, or their file
 _DECISION_STREAM = 105
 
 

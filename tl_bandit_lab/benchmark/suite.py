@@ -39,10 +39,10 @@ class Suite(NamedTuple):
     envs: list[Env]
     left_out: dict[str, str]  # by family, the extra that it needs
 
-    def plan(self, entrants_for: Callable[[Env], Sequence[AgentSpec]], without_log_too: bool = True) -> Plan:
+    def plan(self, specs_for: Callable[[Env], Sequence[AgentSpec]], without_log_too: bool = True) -> Plan:
         panels = []
         for env in self.envs:
-            specs = list(entrants_for(env))
+            specs = list(specs_for(env))
             if env.has_log and without_log_too:
                 names = {each.name for each in specs}
                 denied = [without_log(each) for each in specs if _can_be_denied(each)]

@@ -34,8 +34,7 @@ class Replay:
 
     A user may also load the agent, change it and save it. What it learnt so must not be lost when it goes back.
     AutoTransfer keeps its rows, so those that no batch explains are kept as unrecorded decisions, and replayed too.
-    Any other agent
-    becomes the new start as it is, and the rows that it has learnt by then are settled.
+    Any other agent becomes the new start as it is, and the rows that it has learnt by then are settled.
     """
 
     def __init__(self, content: dict[str, Any], stored: dict[str, Any] | None) -> None:

@@ -62,7 +62,7 @@ class Mixture:
             stacking.keep_latest(int(np.sum(~rows.past)))
         if len(stacking.errors) < SELECTION_ROWS <= HELD_OUT * rows.weights.sum():  # a trial can tell more
             stacking.keep_latest(0)
-        entered = [SMOOTH] if ample else self._entrants(afresh)
+        entered = [SMOOTH] if ample else self._candidates(afresh)
         untried = [each for each in entered if each not in self.active or not len(stacking.errors)]
         held_out = None if ample else self._try_out(untried, rows)
         stacking.head_starts = self._head_starts()
@@ -141,7 +141,7 @@ class Mixture:
             starts[SMOOTH] = SMOOTH_START
         return starts
 
-    def _entrants(self, afresh: bool) -> list[int]:
+    def _candidates(self, afresh: bool) -> list[int]:
         """The additive model comes first, since the other two take settings from it."""
         layout, candidates = self._layout, [ADDITIVE]
         has_numbers = layout.tabular or not layout.levels.all()

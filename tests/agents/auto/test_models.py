@@ -13,6 +13,7 @@ from agents.auto.models.smooth.regression import Regression
 from agents.auto.models.stacking import Stacking
 from agents.auto.rewards import limits_of
 from agents.auto.rows import Rows, reduced
+from tl_bandit_envs import SourceData, Task
 
 
 def test_shared_effects_and_contrasts_are_one_bayesian_regression():
@@ -105,3 +106,12 @@ def test_a_hopeless_model_that_is_active_keeps_a_weight_to_divide_by():
     stacking.record(np.random.default_rng(0).normal(0, [1, 1e-6, 1], (8_000, 3)))
     stacking.weigh([0, 1, 2])
     assert 0 < stacking.weights[0] < 1e-9
+
+
+@pytest.mark.parametrize(("slopes", "correlation"), [([1, 1, 1], 0.95), ([1, 0, -1], -0.5)])
+def test_arms_move_together_if_they_share_their_effects_and_apart_if_those_sum_to_zero(slopes, correlation):
+    rng = np.random.default_rng(0)
+    x, arms = rng.random((3_000, 3)), rng.integers(3, size=3_000)
+    log = SourceData(x, arms, rng.normal((x[:, 0] - 0.5) * np.take(slopes, arms), 0.1))
+    agent = agents.AutoTransfer(Task(n_arms=3, horizon=9, dim=3, source=log), seed=0)
+    assert agent._learner.mixture._together() == pytest.approx(correlation, abs=0.1)
