@@ -22,6 +22,7 @@ def trial(env, agent_id="auto", **keywords):
 
 
 @pytest.mark.parametrize("env_id", [PAPER, ROUGH])
+@pytest.mark.slow
 def test_it_has_a_fraction_of_algorithm_1s_regret(env_id):
     env = gym.make(env_id, **SMALL)
     assert trial(env).regret.sum() < 0.3 * trial(env, "alg1").regret.sum()
@@ -96,6 +97,7 @@ def test_it_keeps_trying_every_arm_while_all_rewards_are_equal():
 
 
 @pytest.mark.parametrize("case", [{"dim": 50}, {"dim": 1, "grid": 1}, {"n_arms": 40}, {"noise": 0}, {"n_source": 1}])
+@pytest.mark.slow
 def test_awkward_tasks_give_finite_estimates(case):
     task, contexts, rewards = random_case(0, **case)
     agent = agents.AutoTransfer(task, seed=0)

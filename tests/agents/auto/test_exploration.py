@@ -81,6 +81,7 @@ def test_it_finds_prizes_that_no_model_suggests_on_any_scale(scale, logged):
 
 @pytest.mark.parametrize("batch", [1, 250])
 @pytest.mark.parametrize("pays", [0.8, 0.2])
+@pytest.mark.slow
 def test_an_arm_that_one_group_never_got_is_tried_there_and_kept_only_if_it_pays(batch, pays):
     found = []
     for rng in map(np.random.default_rng, range(3)):

@@ -16,6 +16,7 @@ def slopes(x):
 
 
 @pytest.mark.parametrize("agent_id", sorted(AGENTS.keys() - {"uniform", "ucb"}))
+@pytest.mark.slow
 def test_contextual_learners_beat_uniform_play(agent_id):
     skip_without_library(agent_id)
     sizes = {"n_arms": 3, "horizon": 3000, "n_source": 500}
@@ -118,6 +119,7 @@ def test_doubling_is_a_new_agent_each_epoch_whatever_the_horizon():
 
 
 @pytest.mark.parametrize("beta", [0.3, 0.5, 0.7, 0.9])
+@pytest.mark.slow
 def test_multiscale_estimate_tracks_beta(beta):
     tasks = (gym.make("TLSelfSimilarBandit-v0", beta=beta, problem_seed=seed).task for seed in range(10))
     estimates = [agents.AdaptiveTransfer(task, estimator="multiscale", beta_bounds=(0.1, 1)).beta_hat for task in tasks]

@@ -119,6 +119,7 @@ def test_bad_keyword_is_named(keywords):
 
 
 @pytest.mark.parametrize("n_arms", [2, 4])
+@pytest.mark.slow
 def test_the_log_pays_at_the_papers_setting(n_arms):
     results = compare(["alg1", "alg2", "abse", "uniform"], n_arms=n_arms, trials=20, workers=1)
     alg1, alg2, abse, uniform = results.summary()["regret"]

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import agents
+from agents.saving import archive, storage
 from tests.envs.tables.tables import ROWS, assert_same, read, table
 from tests.support import FIXTURES
 from tl_bandit_envs import Task
@@ -159,12 +160,14 @@ def test_categories_reach_the_task_and_its_file(tmp_path):
 
 def test_the_first_releases_encoder_encodes_as_it_did(tmp_path):
     with zipfile.ZipFile(FIXTURES / "formats" / "encoded-1.zip") as files:
-        task, expected = agents.load(files.extract("auto", tmp_path)).task, json.loads(files.read("rows.json"))
+        task = storage.task_of(archive.read(files.extract("auto", tmp_path)))
+        expected = json.loads(files.read("rows.json"))
     assert task.encoder.encode(expected["rows"]).tolist() == expected["contexts"]
     assert task.categories == {2: 5, 4: 4}
 
 
 @pytest.mark.usefixtures("small_models")
+@pytest.mark.slow
 def test_a_wide_table_is_played_or_refused_by_name():
     wide = pd.DataFrame(np.random.default_rng(0).random((60, 501))).join(table())
     with pytest.raises(ValueError, match="between 1 and 500"):

@@ -52,6 +52,7 @@ def killed_during(function, at_call):
 @forks
 @pytest.mark.filterwarnings("ignore:the table has the drawn arm again")
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_random_runs_agree_with_a_plain_dict(seed, tmp_path, monkeypatch):
     monkeypatch.setattr(replay, "CHECKPOINTS", 3)
     rng, campaign = np.random.default_rng(seed), begun(tmp_path / "a", rewards=MEASURED)
