@@ -202,7 +202,7 @@ class Agent(ABC):
             else:
                 self._origin = write_beside(path, Agent.saved_form(self), self._origin)
 
-    # What the rest of the library needs of an agent. The names are long, so that no user's subclass has them already.
+    # What the rest of the library needs of an agent.
 
     @classmethod
     def revision(cls, task: Task, keywords: dict[str, Any]) -> int:

@@ -23,7 +23,7 @@ from agents.base import checks_rounds, checks_rows
 from agents.compiled.base import CompiledAgent
 from agents.compiled.kernel_agent import as_array, as_points
 from agents.compiled.threads import in_parts
-from agents.decisions import Budget, Decision
+from agents.decisions import Budget, ContextsLike, Decision
 from agents.protocols import Context
 from agents.saving.archive import SavedState
 from tl_bandit_envs import Task, checks
@@ -69,7 +69,7 @@ class AutoTransfer(CompiledAgent):
             if learner.after_end is not None:
                 self._begin_next_segment()
 
-    def estimate(self, contexts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def estimate(self, contexts: ContextsLike) -> tuple[np.ndarray, np.ndarray]:
         """Each arm's estimated mean and its standard error, as (n, K) arrays, or (K,) for a single context.
 
         Contexts may be raw rows, as for `decide`. With no log, the errors are infinite until every arm has two rows

@@ -73,7 +73,7 @@ def margins(terms: np.ndarray, weights: np.ndarray, noise: Noise, more: float) -
     """How far a 95% interval reaches below and above the mean of the terms. `more` is variance from elsewhere.
 
     A few heavy rows can agree by chance, or all miss a rare reward. So where they are few, the variance is raised
-    towards what all the log's residuals would give; and the interval is skewed as Wilson's does for a proportion.
+    towards what all the log's residuals would give; and the interval is skewed as Wilson's is for a proportion.
     """
     n, centred = len(terms), terms - terms.mean()
     variance, skews = centred @ centred / (n * (n - 1)), [0.0]

@@ -72,7 +72,7 @@ class Evaluation:
         unsupported: the share of the population for which the log says nothing of this policy. The interval allows
             for any reward there, between the log's least and greatest.
         estimates: "doubly_robust", "self_normalised" and "direct", to compare.
-        warnings: sentences to read before stated_ips the value.
+        warnings: sentences to read before trusting the value.
     """
 
     value: float

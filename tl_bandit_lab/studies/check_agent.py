@@ -21,7 +21,7 @@ _ROUNDS, _ARMS = 120, 3
 _ENVS = {"continuous": "TLSelfSimilarBandit-v0", "tabular": "TLTabularBandit-v0"}
 
 
-def check_agent(agent: Policy, kind: str | None = None) -> None:
+def check_agent(agent: object, kind: str | None = None) -> None:
     """Raise AssertionError, listing every fault found. The agent is given as it would be to `compare`.
 
     `kind` is "continuous" or "tabular". By default it is the first in the class's `suits`.

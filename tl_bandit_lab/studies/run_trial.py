@@ -15,7 +15,7 @@ from tl_bandit_lab.studies.trials.trial import Trial, play_episode
 from tl_bandit_lab.studies.trials.wrappers import left_behind, wrapped_task
 
 
-def run_trial(env: gym.Env, agent: Policy, seed: int | None = 0, loop: str = "auto") -> Trial:
+def run_trial(env: gym.Env, agent: Any, seed: int | None = 0, loop: str = "auto") -> Trial:
     """Run the agent through the episode of `reset(seed=seed)`.
 
     An agent that is already built plays as it is, and goes on learning. Anything else that `compare` takes is built
@@ -55,7 +55,7 @@ def _may_have_read_bare_log(agent: Any, env: Any) -> bool:
     return all(np.array_equal(getattr(own, name), getattr(bare, name)) for name in ("contexts", "arms", "rewards"))
 
 
-def _build_and_play(env: gym.Env, agent: Policy, seed: int | None, loop: str) -> tuple[Trial, list[str]]:
+def _build_and_play(env: gym.Env, agent: object, seed: int | None, loop: str) -> tuple[Trial, list[str]]:
     if not isinstance(env.unwrapped, BanditEnv):
         raise TypeError(f"{env} has no task to build an agent for; pass an agent that is already built")
     chosen = agent_spec(agent)

@@ -77,7 +77,7 @@ class UserColumn:
         if isinstance(part, Categories):
             codes, counts = np.unique((shown * part.count).astype(int), return_counts=True)
             codes = np.sort(codes[np.argsort(-counts, kind="stable")[:_MOST_NAMES]])
-            names = ["(missing)" if name == GAP else name for name in part.categories] + ["(new)"]
+            names = ["(missing)" if name == GAP else name for name in part.categories] + [UNSEEN]
             return part.place(codes), [names[code][:12] for code in codes]
         if isinstance(part, YesNoWithGap):
             return part.place(np.array([0, part.gap, 1])), ["0", "(missing)", "1"]

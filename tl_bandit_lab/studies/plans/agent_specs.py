@@ -61,8 +61,9 @@ class AgentSpec:
     @cached_property
     def modules(self) -> frozenset[str]:
         """Those of ours that it plays with, less what they import."""
-        modules = {"agents.base", *Dependencies(self._unpickled, self.keywords).our_modules()}
-        ids = fingerprints.mentions((self._unpickled, self.keywords), deep=True) & AGENTS.keys()
+        maker = self._unpickled
+        modules = {"agents.base", *Dependencies(maker, self.keywords).our_modules()}
+        ids = fingerprints.mentions((maker, self.keywords), deep=True) & AGENTS.keys()
         if agents.HOMES["load"] in modules:  # a file may hold any agent
             ids = set(AGENTS)
         return frozenset(modules | {AGENTS[each].partition(":")[0] for each in ids})
@@ -182,6 +183,7 @@ class AgentSpec:
         try:
             signature.bind(task, **keywords)
         except TypeError as error:
+            # Raised again from here, so that it counts as a refusal of the user's keywords and not as a bug of ours.
             raise TypeError(str(error)) from None
 
     def _arguments(self, task: Task, seed: int | None) -> tuple[Task, dict[str, Any]]:

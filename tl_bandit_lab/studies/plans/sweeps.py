@@ -6,8 +6,6 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import gymnasium as gym
-
 from tl_bandit_envs import checks
 from tl_bandit_lab.studies.keys.configuration import plain
 from tl_bandit_lab.studies.plans.agent_specs import AgentSpec, agent_specs
@@ -39,7 +37,7 @@ def with_names(by_name: Mapping[Any, Any]) -> list[dict[str, Any]]:
     return [{**table, "name": str(name)} for name, table in tables.items()]
 
 
-def _panels(env: gym.Env, everywhere: list[AgentSpec], folder: Path) -> Iterator[Panel]:
+def _panels(env: object, everywhere: list[AgentSpec], folder: Path) -> Iterator[Panel]:
     given = dict(env) if isinstance(env, Mapping) else {"id": env}
     keywords = {key: value for key, value in given.items() if key not in _ENV_KEYS}
     base = setting(given.get("id", DEFAULT_ENV), {}, folder)

@@ -19,7 +19,7 @@ def is_ours(module_name: str) -> bool:
 
 def is_foreign(module_name: str) -> bool:
     """Neither ours nor the standard library's."""
-    return module_name.partition(".")[0] not in (*_OUR_PACKAGES, *sys.stdlib_module_names)
+    return not is_ours(module_name) and module_name.partition(".")[0] not in sys.stdlib_module_names
 
 
 def is_installed(path: str) -> bool:
