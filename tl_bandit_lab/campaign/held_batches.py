@@ -41,16 +41,23 @@ def held_batches(record: Record, logged_rewards: np.ndarray) -> dict[int, Held]:
         lacking = lacking_in(each[~missing], failure, int(missing.sum()))
         if lacking and not (lacking == FAILURES and _pays_more(each, failure)):
             held[number] = Held(SUCCESSES if lacking == FAILURES else FAILURES, failure.reward, unrecorded[number])
-    # Batches of one or two say nothing alone, so those since the first that waits are also judged together.
-    numbers = [number for number in rewards if number not in held]
-    since = list(itertools.dropwhile(lambda number: not np.isnan(rewards[number]).any(), numbers))
-    come = {number: rewards[number][~np.isnan(rewards[number])] for number in since}
-    come = {number: each for number, each in come.items() if len(each)}
-    if len(come) > 1 and lacking_in(pooled := np.concatenate(list(come.values())), failure) == FAILURES:
-        between = sum(len(rewards[number]) for number in since if number <= max(come))
-        if between - len(pooled) > FEW_MISSING * between:
-            held |= {number: Held(SUCCESSES, failure.reward, 0) for number in come}
+    others = {number: each for number, each in rewards.items() if number not in held}
+    for number in _lacking_failures_together(others, failure):
+        held[number] = Held(SUCCESSES, failure.reward, 0)
     return dict(sorted(held.items()))
+
+
+def _lacking_failures_together(rewards: dict[int, np.ndarray], failure: Failure) -> list[int]:
+    """Batches of one or two say nothing alone, so those since the first that waits are also judged as one."""
+    since = list(itertools.dropwhile(lambda number: not np.isnan(rewards[number]).any(), rewards))
+    reported = [number for number in since if not np.isnan(rewards[number]).all()]
+    if len(reported) < 2:
+        return []
+    pooled = np.concatenate([rewards[number] for number in since if number <= max(reported)])
+    missing = np.isnan(pooled)
+    if missing.mean() > FEW_MISSING and lacking_in(pooled[~missing], failure) == FAILURES:
+        return reported
+    return []
 
 
 def _pays_more(rewards: np.ndarray, failure: Failure) -> bool:
