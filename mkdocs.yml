@@ -1,13 +1,17 @@
 site_name: tl-bandit
 strict: true
 use_directory_urls: false
-exclude_docs: site/
+exclude_docs: site/*.py
 hooks: [docs/site/hooks.py]
 theme:
   name: material
   font: false
   features: [content.code.copy, navigation.sections]
-markdown_extensions: [pymdownx.highlight, pymdownx.superfences]
+extra_css: [site/style.css]
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - pymdownx.arithmatex: { generic: true }
 validation: { omitted_files: warn, unrecognized_links: warn, anchors: warn }
 plugins:
   - search
@@ -26,9 +30,8 @@ plugins:
 nav:
   - Home: index.md
   - Start: [concepts.md, tutorial.md]
-  - Compare agents: [environments.md, agents.md, studies.md, benchmark.md, auto.md, algorithms.md, research.md]
-  - Your own data: [reading.md, evaluation.md, rules.md, planning.md, campaign.md, saving.md, real-data.md]
-  - Teach: [teaching.md]
-  - Evidence: [leaderboard.md, standard-tables.md, reproduction.md, speed.md]
-  - Reference: [reference.md, api.md, upgrading.md, CONTRIBUTING.md]
+  - Research: [environments.md, real-data.md, agents.md, studies.md, benchmark.md, algorithms.md, research.md, auto.md]
+  - Courses: [teaching.md]
+  - Your own log: [reading.md, evaluation.md, rules.md, planning.md, campaign.md]
+  - Look up: [results.md, reference.md, upgrading.md, CONTRIBUTING.md]
 not_in_nav: files/

@@ -1,6 +1,7 @@
 """What an agent may offer besides `act` and `update`. To meet a protocol, write its method; inherit nothing.
 
-docs/agents.md shows ExactProbabilities and FastPlay in use.
+docs/agents.md shows ExactProbabilities and FastPlay in use. A subclass that changes `act` inherits neither, and one
+that changes `update` does not inherit `fast_play`.
 Those whose methods begin with an underscore are for our own agents.
 """
 
@@ -35,7 +36,10 @@ class ExactProbabilities(Protocol):
 
 
 class FastPlay(Protocol):
-    """With it, `play` and a trial hand over thousands of rounds in one call."""
+    """With it, `play` and a trial hand over thousands of rounds in one call, unless the env is wrapped or a replay.
+
+    A trial also plays a `copy.deepcopy` of a user's agent with the unpulled rewards shuffled, and fails if they differ.
+    """
 
     def fast_play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:
         """The (n,) arms that `act` and `update` would pull in turn. Read only the pulled ones of the rewards."""

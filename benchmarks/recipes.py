@@ -2,7 +2,7 @@
 
 FOLDER holds wine/winequality-{white,red}.csv, heart/processed.{cleveland,hungarian}.data and california/housing.csv,
 and trials/warfarin.csv.gz and uci/NAME.csv.gz, whose last column is `label`.
-docs/standard-tables.md credits them. Each table is written to benchmarks/tables, with the columns `label` and `part`.
+docs/real-data.md and docs/results.md credit them. Each goes to benchmarks/tables, with the columns `label` and `part`.
 """
 
 import sys

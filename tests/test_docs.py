@@ -8,7 +8,10 @@ from itertools import starmap
 import pytest
 
 from tests.support import ROOT, output_of
+from tl_bandit_envs.registry import PROBLEMS
+from tl_bandit_lab import compare
 from tl_bandit_lab.cli import build_parser, main
+from tl_bandit_lab.cli.common import agents_from, env_from
 
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("examples/course/**/*.md")])
 BLOCK = re.compile(r"(?:<!-- ([^\n]*) -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
@@ -59,10 +62,27 @@ def test_the_blocks_that_are_not_run_are_still_valid():
     shell = [code for _, language, code in left if language == "sh"]
     parsed = [build_parser().parse_args(words) for code in shell for words in commands_in(code)]
     compiled = [compile(code, "page", "exec") for _, language, code in left if language == "python"]
-    scripts = re.findall(r"^python (benchmarks/\S+)", "\n".join(shell), re.MULTILINE)
+    scripts = re.findall(r"benchmarks/\w+\.\w+", "".join(page.read_text("utf-8") for page in PAGES))
     assert parsed and compiled and scripts and all((ROOT / script).is_file() for script in scripts)
 
 
 def test_links_lead_somewhere():
     links = [(page, each) for page in PAGES for each in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8"))]
     assert links and [(name_of(page), target) for page, target in links if not (page.parent / target).exists()] == []
+
+
+def test_each_env_has_a_picture():
+    pages = "".join(page.read_text("utf-8") for page in PAGES)
+    assert [env_id for env_id in PROBLEMS if f"(images/envs/{env_id}.png)" not in pages] == []
+
+
+@pytest.mark.slow
+def test_the_first_command_tells_the_agents_apart_on_linear_axes():
+    _, _, code = blocks_of(ROOT / "README.md")[0]
+    options = build_parser().parse_args(shlex.split(code.partition("tl-bandit")[2]))
+    env_id, keywords = env_from(options, "TLContextualBandit-v0")
+    results = compare(agents_from(options.agent), env_id, trials=options.trials, workers=1, **keywords)
+    ranked = results.summary().sort_values("regret")
+    assert (ranked["regret_high"].to_numpy()[:-1] < ranked["regret_low"].to_numpy()[1:]).all()
+    (axes,) = results.plot().axes
+    assert (axes.get_xscale(), axes.get_yscale()) == ("linear", "linear")

@@ -116,6 +116,12 @@ def read_log(
         dayfirst: whether 01/02/2024 is the first of February, where no other date shows it.
         site: the column that says where each row came from. Without it, each file of a list is a site.
         unit: the column that names the person or household, if one may have several rows. Blanks stand alone.
+
+    Several files may differ in format and in the order of their columns, but must use the same units. Times with a zone
+    are converted to UTC. A year of two digits is from 1969 to 2068, but not in the future if its column reaches back
+    before 2000. In Stata and SPSS, a column in which only a few numbers have a label stays numbers, and a label such
+    as "Refused" is missing. In a .dsjson file, events marked `_skipLearn` are left out, and where `pdrop` differs the
+    others are thinned at random to match.
     """
     from tl_bandit_envs.tables.columns.schema import Schema
 

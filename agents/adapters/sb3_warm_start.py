@@ -36,6 +36,7 @@ def warm_start(model: Model, task: Task, *, steps: int | None = None, seed: int 
 
     Call it before `learn`. A DQN also gets the log in its replay buffer. The log passes through the observation and
     reward wrappers of the model's env, and through its VecNormalize. With an empty log, nothing changes.
+    An arm that the log lacks starts level with the best. PPO and A2C are slow to unlearn a misleading log.
 
     Args:
         steps: gradient steps on the log. By default one for every 4 rows, up to 600.

@@ -92,7 +92,13 @@ def play_rounds(
 
 @inherits_keywords
 class ABSE(BinnedAgent):
-    """The minimax-optimal policy without a source. Its keywords are those of MinimaxTransfer."""
+    """The minimax-optimal policy without a source. Its keywords are those of MinimaxTransfer.
+
+    The rule follows public implementations, with the sup norm and our constants. After round τ in bin B,
+    u = confidence · 4 · noise · sqrt(2 · log⁺(n_Q |B|^d / τ) / τ), and arms more than 2u below the best mean go. The
+    bin splits if several remain, u ≤ 4 · holder_constant · |B|^β, and its depth is below
+    ⌈log₂(n_Q / (K ln K)) / (d + 2β)⌉. Children inherit the arms and no samples.
+    """
 
     _presets = ("practical", "theory")  # it has no log to fit them to
     _narrow = True

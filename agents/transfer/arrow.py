@@ -120,7 +120,10 @@ class ARRoW(LinearCandidates):
     Our adaptations: the models are ridge regressions on splines, and not trained by gradient steps. A logged row
     trains only its own arm. A candidate that learns from the target first tries any arm of which it has no row.
     Rewards have no known top, so the estimate counts them from the target's mean so far. A reward that comes late is
-    weighted by the chance that its arm has then.
+    weighted by the chance that its arm has then; `weighted=False` keeps that out of the fits.
+
+    The grid of λ, the scoring and the ties agree with the authors' `warm_cb.cc` in Vowpal Wabbit. The default ε is that
+    library's, and not their scripts'. There may be 4,096 features, and a round's time grows with their square.
 
     Args:
         epsilon: the probability of a random arm.

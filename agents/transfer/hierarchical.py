@@ -80,7 +80,7 @@ class Hierarchical(LinearCandidates):
 
     Our adaptations: the features are splines, the sites' logs are fixed, and an arm with no row goes first. The papers
     take the drift's size as known. Here the size with the highest marginal likelihood leads, counting the target's
-    rows so far, and the log's if it has two or more sites.
+    rows so far, and the log's if it has two or more sites. There may be 4,096 features.
 
     Args:
         policy: "thompson" draws from the posterior, and "ucb" takes an upper bound.

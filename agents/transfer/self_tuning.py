@@ -144,6 +144,9 @@ class SelfTuning(KernelAgent):
     order, as if they were its own. It spares an arm with no row in the cell, and not one whose mean is 0. It warms up
     with random arms and not in turn. It cuts only some of the columns, and into at most four cells a row.
 
+    The warm-up's length, the choice of cell and the gap agree with their code (joesuk/bandits_cov_shifts). Unlike it,
+    ours tests every arm in a round, stays in the parent of an empty cell, and starts from the smallest opened cell.
+
     Args:
         lipschitz: a bound on the means' slope, as a multiple of the task's `reward_scale`.
         width: the error allowed for a mean of one row, in the same unit.

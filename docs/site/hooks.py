@@ -1,9 +1,13 @@
-"""The pages link to files outside docs/, so that they also read well in a clone. This brings those into the site."""
+"""The pages are written to read well in a clone. This adds what only the site has: the files outside docs/ that they
+link to, the docstrings, and their mathematics as pictures, which need neither a network nor a font."""
 
+import html
 import os
 import re
 from pathlib import Path
+from xml.etree import ElementTree
 
+import ziamath
 from mkdocs.exceptions import PluginError
 from mkdocs.structure.files import File
 
@@ -11,6 +15,9 @@ ROOT = Path(__file__).parents[2]
 DOCS = ROOT / "docs"
 LINK = re.compile(r"(?<=\]\()(?!https?:)([^)#]+)")
 PLACES = {ROOT / "README.md": "index.md", ROOT / "CONTRIBUTING.md": "CONTRIBUTING.md"}
+DOCUMENTED = ("tl_bandit_envs", "agents", "tl_bandit_lab", "tl_bandit_lab.benchmark.run.benchmark")
+MATHS = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
+POINTS_AN_EM = 20
 _sources = {}
 
 
@@ -60,4 +67,19 @@ def on_page_markdown(markdown, page, **_):
     def moved(link):
         return Path(os.path.relpath(place_of((source.parent / link[1]).resolve()), here)).as_posix()
 
+    if source == DOCS / "reference.md":
+        markdown += "".join(f"\n::: {name}\n" for name in DOCUMENTED)
     return LINK.sub(moved, markdown) if source.suffix == ".md" else markdown
+
+
+def on_page_content(content, **_):
+    return MATHS.sub(lambda found: typeset(html.unescape(found[2]), tag=found[1]), content)
+
+
+def typeset(latex, tag):
+    ziamath.config.svg2, ziamath.config.precision = False, 2  # or the formulas of a page would share their glyphs' ids
+    picture = ziamath.Latex(latex, size=POINTS_AN_EM, inline=tag == "span", margin=0).svgxml()
+    _, top, width, height = (float(each) / POINTS_AN_EM for each in picture.get("viewBox").split())
+    picture.set("style", f"width: {width:.2f}em; height: {height:.2f}em; vertical-align: {-top - height:.2f}em")
+    svg = ElementTree.tostring(picture, encoding="unicode")
+    return f'<{tag} class="maths" role="img" aria-label="{html.escape(latex)}">{svg}</{tag}>'

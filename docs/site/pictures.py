@@ -1,4 +1,4 @@
-"""Redraw the manual's own pictures: `python docs/site/pictures.py`."""
+"""Redraw the manual's own pictures: `python docs/site/pictures.py`. It needs the extras datasets and sites."""
 
 import os
 import re
@@ -7,10 +7,12 @@ from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
+from PIL import Image
 from sklearn.datasets import load_breast_cancer
 
-from tl_bandit_lab import plot_partition, run_trial
+from tl_bandit_lab import animate, plot_partition, run_trial
 
 DOCS = Path(__file__).resolve().parents[1]
 ROUGH = "TLSelfSimilarBandit-v0"
@@ -38,22 +40,38 @@ def smoothness():
         axes.legend(frameon=False)
 
 
+def randomised_log():
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame({"age": rng.integers(20, 80, 4_000), "weight": rng.normal(75, 12, 4_000)})
+    rows["drug"], best = rng.choice(list("ABC"), 4_000), pd.cut(rows["age"], 3, labels=list("ABC"))
+    return rows.assign(better=rng.random(4_000) < np.where(rows["drug"] == best, 0.8, 0.2))
+
+
 def problems():
     sizes = {"n_arms": 3, "horizon": 3_000, "n_source": 3_000}
+    replay = {"data": randomised_log(), "context": "age,weight", "arm": "drug", "reward": "better"}
     envs = dict.fromkeys(("TLContextualBandit-v0", ROUGH, "TLHardBandit-v0", "TLTabularBandit-v0"), sizes) | {
+        "TLMixedBandit-v0": sizes | {"n_numbers": 2, "levels": [3]},
         "TLMarginBandit-v0": sizes | {"n_arms": 2, "dim": 2, "gamma": 2},
         "TLWheel-v0": {"source_radius": 0.7},
         "TLLinearBandit-v0": sizes | {"dim": 2},
         "TLMultiArmedBandit-v0": {"means": [0.2, 0.5, 0.55], "horizon": 400},
         "TLDatasetBandit-v0": {"data": load_breast_cancer(return_X_y=True), "shift": 2},
+        "TLDiamonds-v0": {"horizon": 3_000},
+        "TLSites-v0": {"table": "income"},
+        "TLReplayBandit-v0": replay,
     }
-    figure = Figure(figsize=(9.6, 10), layout="constrained")
-    for axes, (env_id, keywords) in zip(figure.subplots(3, 3).flat, envs.items(), strict=True):
+    (DOCS / "images" / "envs").mkdir(exist_ok=True)
+    for env_id, keywords in envs.items():
         env = gym.make(env_id, **keywords, render_mode="rgb_array")
         run_trial(env, "thompson" if (env.task.dim or 1) <= 2 else "linucb", loop="gym")
-        axes.imshow(env.render())
-        axes.set(title=env_id, xticks=[], yticks=[])
-    figure.savefig(DOCS / "images" / "problems.png", dpi=110)
+        Image.fromarray(env.render()).save(DOCS / "images" / "envs" / f"{env_id}.png", optimize=True)
+
+
+def front_page():
+    both = {"with the log": "alg1", "without the log": {"id": "alg1", "use_source": False}}
+    problem = {"n_arms": 3, "beta": 1, "gamma": 3, "noise": 0.1, "horizon": 10_000, "n_source": 30_000}
+    animate(both, ROUGH, DOCS / "images" / "transfer.gif", **problem)
 
 
 def partition():
@@ -73,6 +91,7 @@ def from_page(page, *names):
 
 
 if __name__ == "__main__":
+    front_page()
     shift()
     smoothness()
     problems()

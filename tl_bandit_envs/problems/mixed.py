@@ -30,7 +30,8 @@ class Mixed(Problem):
 
     The first `n_numbers` columns are numbers, and then there is a category for each count in `levels`. The source has
     larger numbers than the target, and more of the categories that are rare there. With `sites`, the log is
-    one site's rows after another's, and each site has its own drift of the arms' effects and its own offset.
+    one site's rows after another's, and each site has its own drift of the arms' effects and its own offset. At a
+    drift x from 0 to 1, the effects are √(1 − x²) times the target's plus x times unrelated ones.
     """
 
     keywords = (

@@ -85,6 +85,7 @@ class RealSites(Dataset):
 
     `table` is vote, income, chemistry, crashes or pay. With no `site`, `problem_seed` draws one of those that have
     `horizon` rows. The log has at most `n_source` rows, and its `source_policy` is even, uneven or habit.
+    The surveys' sampling weights are not used, and the incomes are in 1986 dollars.
     """
 
     keywords = ("table", "site", "source_policy", "horizon", "n_source", "problem_seed")

@@ -12,6 +12,7 @@ class Wheel(Problem):
     """Contexts are uniform on a disc. Arm 0 pays 1.2 and the others 1, but on the rim one arm in each quadrant pays 50.
 
     The disc fills the unit square, and the rim begins at `delta` of its radius. The log lies within `source_radius`.
+    The authors' script differs from our defaults: it has δ = 0.95, and noise 0.05 away from the prize.
     """
 
     keywords = (*Problem.keywords, "delta", "source_radius")

@@ -51,7 +51,12 @@ class Decided:
 class Campaign:
     """A saved agent that was made from a table, with a record of its decisions in the same file.
 
-    Every call reads the file anew, and changes it whole or not at all. Several programs may share it.
+    Every call reads the file anew, and changes it whole or not at all. Several programs may share it: they take
+    turns by a lock, which is an empty hidden file beside it. A `decide` that is killed at the last moment may leave a
+    batch on record whose table never appeared.
+
+    Saving a new agent over the file replaces the record too. Saving a loaded one is refused if an update came since.
+    If you teach a loaded agent more, only AutoTransfer can still unlearn the record's earlier rewards.
     """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
@@ -155,6 +160,9 @@ class Campaign:
             cost: whether less is better. By default, as in the log.
             new_scale: accept rewards that seem to be in another unit or coding than the known ones.
             reading: as for `decide`.
+
+        Keys match whatever their case or leading zeros, unless two differ only so. A table with nothing new is refused.
+        With `add`, over 500 rows that only repeat the rewards of an update without it count as the same table.
         """
         _check_reading("update", reading)
         if combine is not None:

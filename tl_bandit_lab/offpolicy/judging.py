@@ -29,7 +29,11 @@ def evaluate(
         target: raw rows of another population, or its contexts if the log has no encoder. The value is then theirs.
         seed: for the folds and the models.
         raw: the policy is a function from a DataFrame of the context columns, in your own values, to arms' names.
-        anytime: give a wider interval, which holds however often you look as the log grows.
+        anytime: give a wider interval, which holds however often you look as the log grows. A difference is
+            anytime if either side is.
+
+    In a campaign's log, batches of under 30 rows are grouped, and a tiny chance counts as none: under 0.01 in a study
+    of 600. `worst_case` is given if 2% of the rewards or more are missing.
     """
     from tl_bandit_lab.offpolicy.cross_fit import cross_fit_for, task_of  # scikit-learn is slow to import
     from tl_bandit_lab.offpolicy.policies import target_policy_of, target_policy_of_raw_rule

@@ -41,6 +41,9 @@ def animate(
         path: a .gif, or an .html page with a slider that needs no network. Without one, it shows in a notebook.
         seed: each agent plays the trial of `run_trial(env, agent, seed)`. For an id, it is the problem's seed too.
         frames: how many. They lie closer together in the early rounds, where most is learnt.
+
+    The questions go to copies of an agent. If it cannot be copied apart from its original, or insists on a reward
+    after each choice, its latest 300 pulls are shown instead. The arms' colours repeat after seven.
     """
     from tl_bandit_lab.watch.film import Film
     from tl_bandit_lab.watch.panels import Scene

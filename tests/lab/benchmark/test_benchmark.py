@@ -128,7 +128,7 @@ def test_the_stored_results_come_again(name):
 
 def test_the_leaderboard_page_is_that_of_the_stored_results():
     script = runpy.run_path(str(ROOT / "benchmarks" / "leaderboard_page.py"))
-    assert script["page"]() == (ROOT / "docs" / "leaderboard.md").read_text("utf-8")
+    assert script["page"]() == (ROOT / "docs" / "results.md").read_text("utf-8")
 
 
 def test_a_look_at_the_field_writes_nothing(tmp_path, monkeypatch, capsys):
