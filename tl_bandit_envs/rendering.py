@@ -17,18 +17,24 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 _PALETTE = np.array([list(bytes.fromhex(colour[1:])) for colour in COLOURS])
 
 
+def finest_columns(contexts: np.ndarray) -> list[int]:
+    """Those with the most values come first, since a yes or no would draw as two lines."""
+    return sorted(range(contexts.shape[1]), key=lambda axis: -len(np.unique(contexts[:, axis])))
+
+
 class Canvas:
     """Two columns of the context, across and up. One column, or the state, runs across alone."""
 
     def __init__(self, problem: BaseProblem) -> None:
         self._task = task = problem.task
-        self._columns = list(dict.fromkeys([*problem.drawn_columns, *range(task.dim or 1)]))[:2]
+        shown = task.source.contexts[:: max(1, len(task.source) // _SOURCE_POINTS)]
+        others = range(task.dim or 1) if isinstance(problem, Problem) else finest_columns(shown)
+        self._columns = list(dict.fromkeys([*problem.drawn_columns, *others]))[:2]
         if problem.contextless:  # the pulls are then scattered, so that they can be counted
             self._columns = []
         self._backdrop = np.full((_SIZE, _SIZE, 3), _TIE, np.uint8)
         if isinstance(problem, Problem):  # a table has no means between its rows
             self._shade_best_arms(problem)
-        shown = task.source.contexts[:: max(1, len(task.source) // _SOURCE_POINTS)]
         self._stamp(self._backdrop, shown, np.array([90, 90, 90]), width=1)
         self._backdrop[_HEIGHT:] = self._legend(isinstance(problem, Problem))
 

@@ -58,6 +58,15 @@ def test_a_frame_shows_each_pull_in_its_arms_colour(env_id):
     assert not (env.render()[:348] == (0xD5, 0x5E, 0x00)).all(axis=2).any()
 
 
+def test_a_table_is_drawn_over_its_columns_with_most_values():
+    rows = np.random.default_rng(0).random((400, 4))
+    rows[:, :2] = rows[:, :2] > 0.5
+    env = gym.make("TLDatasetBandit-v0", data=(rows, rows[:, 2] > 0.5), render_mode="rgb_array")
+    env.reset(seed=0)
+    logged = (env.render()[:348] == 90).all(axis=2)
+    assert min(logged.any(axis=0).sum(), logged.any(axis=1).sum()) > 100
+
+
 def test_drift_moves_the_logs_means_by_that_much_against_the_best_arm(env_id):
     env = small_env(env_id, drift=0.2, noise=0, rewards="gaussian")
     source, means = env.task.source, env.mean_rewards(env.task.source.contexts)

@@ -9,7 +9,7 @@ from matplotlib.colors import to_rgba_array
 
 from agents.elimination.bins import Bin
 from tl_bandit_envs import BanditEnv, Problem, Task
-from tl_bandit_envs.rendering import COLOURS
+from tl_bandit_envs.rendering import COLOURS, finest_columns
 from tl_bandit_lab.watch.recording import Recording
 
 _PALETTE = to_rgba_array(COLOURS)[:, :3]
@@ -41,8 +41,7 @@ class Scene:
         elif task.dim == 2 and self._env:
             self.columns, self.probes = [0, 1], _square(_GRID)
         else:  # a slice through many columns would show people who do not exist
-            finest = sorted(range(sample.shape[1]), key=lambda axis: -len(np.unique(sample[:, axis])))
-            preferred = [*(self._env.problem.drawn_columns if self._env else ()), *finest]
+            preferred = [*(self._env.problem.drawn_columns if self._env else ()), *finest_columns(sample)]
             self.panel, self.columns, self.probes = DotsPanel, list(dict.fromkeys(preferred))[:2], sample
         self._first = sample[:1]
         self.shows_bins = self.panel is MapPanel and task.dim is not None
