@@ -95,7 +95,7 @@ class PlainMinimaxTransfer(PartitioningAgent):
         return len(cell.arms) > 1 and not self._waiting(cell)
 
     def bias(self, cell: Cell) -> float:
-        """2 C_β |B|^β: how much a mean can vary inside the bin."""
+        """2 C_β |B|^β: twice the most that a mean can vary inside the bin."""
         return 2 * self._holder_constant * cell.side**self._beta
 
     # Algorithm 1: find the context's bin, and split it when its work is done.

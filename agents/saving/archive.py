@@ -1,6 +1,6 @@
 """The file format of a saved agent: a ZIP of one JSON header and .npy arrays, with no pickle.
 
-The ZIP's comment is the SHA-256 of every byte before it.
+The ZIP's comment is the SHA-256 of every byte before it. That catches accidents, but is no signature.
 """
 
 import hashlib

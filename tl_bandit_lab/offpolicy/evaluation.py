@@ -67,7 +67,8 @@ class Evaluation:
             for any reward there, between the log's least and greatest.
         estimates: "doubly_robust", "self_normalised" and "direct", to compare.
         warnings: sentences to read before trusting the value.
-        worst_case: the interval, widened to hold whatever the missing rewards were. None if hardly any are missing.
+        worst_case: the interval, widened to hold wherever in the logged range the missing rewards lay. None if under
+            2% are missing.
     """
 
     value: float

@@ -33,7 +33,7 @@ def evaluate(
             anytime if either side is.
 
     In a campaign's log, batches of under 30 rows are grouped, and a tiny chance counts as none: under 0.01 in a study
-    of 600. `worst_case` is given if 2% of the rewards or more are missing.
+    of 600.
     """
     from tl_bandit_lab.offpolicy.cross_fit import cross_fit_for, task_of  # scikit-learn is slow to import
     from tl_bandit_lab.offpolicy.policies import target_policy_of, target_policy_of_raw_rule

@@ -85,6 +85,8 @@ class Results:
             bold: mark each setting's best mean, which is the highest reward and otherwise the lowest. Or say which:
                 "lowest" or "highest".
             transpose: give a row to each setting, and a column to each agent.
+
+        Names in scripts other than Latin and Greek need LuaLaTeX or XeLaTeX.
         """
         checks.choice("format", format, ("markdown", "latex"))
         if measure is not None:
