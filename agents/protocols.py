@@ -38,7 +38,7 @@ class ExactProbabilities(Protocol):
 class FastPlay(Protocol):
     """With it, `play` and a trial hand over thousands of rounds in one call, unless the env is wrapped or a replay.
 
-    A trial also plays a `copy.deepcopy` of a user's agent with the unpulled rewards shuffled, and fails if they differ.
+    A trial also plays a deep copy of a user's agent with the unpulled rewards shuffled, and fails if the arms differ.
     """
 
     def fast_play(self, contexts: np.ndarray, rewards: np.ndarray) -> np.ndarray:

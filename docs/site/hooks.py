@@ -20,6 +20,9 @@ MATHS = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', r
 POINTS_AN_EM = 20
 _sources = {}
 
+ziamath.config.svg2 = False  # or the formulas of a page would share their glyphs' ids
+ziamath.config.precision = 2
+
 
 def place_of(path):
     if DOCS in path.parents:
@@ -77,7 +80,6 @@ def on_page_content(content, **_):
 
 
 def typeset(latex, tag):
-    ziamath.config.svg2, ziamath.config.precision = False, 2  # or the formulas of a page would share their glyphs' ids
     picture = ziamath.Latex(latex, size=POINTS_AN_EM, inline=tag == "span", margin=0).svgxml()
     _, top, width, height = (float(each) / POINTS_AN_EM for each in picture.get("viewBox").split())
     picture.set("style", f"width: {width:.2f}em; height: {height:.2f}em; vertical-align: {-top - height:.2f}em")

@@ -53,7 +53,8 @@ def _lacking_failures_together(rewards: dict[int, np.ndarray], failure: Failure)
     reported = [number for number in since if not np.isnan(rewards[number]).all()]
     if len(reported) < 2:
         return []
-    pooled = np.concatenate([rewards[number] for number in since if number <= max(reported)])
+    last = max(reported)
+    pooled = np.concatenate([rewards[number] for number in since if number <= last])
     missing = np.isnan(pooled)
     if missing.mean() > FEW_MISSING and lacking_in(pooled[~missing], failure) == FAILURES:
         return reported

@@ -10,6 +10,7 @@ import numpy as np
 
 from tl_bandit_envs import Task
 from tl_bandit_envs.propensity.features import Features
+from tl_bandit_lab.offpolicy.estimators import group_means
 
 _COMPONENTS = 20  # of the context, for the slopes
 _MOST_FEATURES = 300
@@ -48,9 +49,7 @@ class SiteEffects:
         own = np.bincount(sites, interaction * residuals) * variance
         own /= np.bincount(sites, interaction**2) * variance + residuals.var() + 1e-300
         residuals = residuals - own[sites] * interaction
-        pulled = [
-            (arms == arm) - (np.bincount(sites, arms == arm) / np.bincount(sites))[sites] for arm in np.unique(arms)
-        ]
+        pulled = [(arms == arm) - group_means(sites, arms == arm)[sites] for arm in np.unique(arms)]
         of_arms = _variance(pulled, residuals, sites)
         of_slopes = _variance((each * arm for each in self._components[:n, 1:].T for arm in pulled), residuals, sites)
         variances = np.array([of_arms] + [of_slopes] * (self._components.shape[1] - 1))

@@ -16,6 +16,7 @@ from agents.auto.partial_batches import failure_among
 from tl_bandit_envs import Task
 from tl_bandit_envs.propensity.logging_policy import FOLDS, folds_of
 from tl_bandit_lab.offpolicy.cross_fit import rows_of, units_of
+from tl_bandit_lab.offpolicy.estimators import group_means
 from tl_bandit_lab.planning.site_effects import SiteEffects
 
 _MOST_ROWS = 20_000  # to predict
@@ -60,7 +61,7 @@ class Worlds:
         self._fit = _Regression.of(design, log.rewards, self._sites, units)
         self._coefficients = self._fit.believed()
         self._site_effects = SiteEffects(task, self._contexts, log.arms, interaction, self._fit.residuals, self._sites)
-        self._offsets = np.bincount(self._sites, log.rewards - design @ self._coefficients) / np.bincount(self._sites)
+        self._offsets = group_means(self._sites, log.rewards - design @ self._coefficients)
         self._rewards = log.rewards
 
     @property
@@ -127,7 +128,7 @@ class _Regression(NamedTuple):
         return cls(coefficients, inverse @ (scores.T @ scores + prior * residuals.var()) @ inverse, residuals)
 
     def believed(self) -> np.ndarray:
-        """With the interaction and the main effects each shrunk: to 0 where chance could give them, and soon hardly."""
+        """With the interaction and the main effects shrunk: to 0 if chance could give them, and hardly if clear."""
         found = self.coefficients.copy()
         found[:2] = found[:2].clip(0)
         for part, level in ((slice(1, 2), 0.2), (slice(2, None), 0.05)):  # the agent has already shrunk the first
