@@ -38,6 +38,8 @@ def losses(board):
         rival = rows.loc[rows["difference"].idxmax()]
         if rival.difference_low > 0:
             lines.append(f'"{env.name}" ({rival.difference:.2f})')
+    if not lines:
+        return ""
     return textwrap.fill(f"On single envs, it is surely behind the best rival in {', '.join(lines)}.", 120)
 
 
